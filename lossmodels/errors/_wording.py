@@ -1,0 +1,38 @@
+"""Phrases that many messages share."""
+
+from collections.abc import Collection, Iterable
+from difflib import get_close_matches
+from typing import Any
+
+from lossmodels.errors._classes import ParameterError
+
+
+def listing(values: Iterable[Any], most: int = 12) -> str:
+    """Quoted values with commas between them, cut short after ``most``."""
+    items = list(values)
+    shown = ", ".join(f'"{item}"' for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def suggestion(value: Any, known: Iterable[Any]) -> str:
+    """A sentence that offers the nearest known name, or else lists the known ones."""
+    names = {str(name).casefold(): name for name in known}
+    near = get_close_matches(str(value).casefold(), names, n=1)
+    if near:
+        return f'Did you mean "{names[near[0]]}"?'
+    return f"Use one of {listing(names.values())}." if names else "There are none to choose from."
+
+
+def check_choice(option: str, value: Any, known: Collection[Any]) -> None:
+    """Refuse a value that is not among an option's choices."""
+    if not any(value == choice for choice in known):
+        raise ParameterError(f'{option} cannot be "{value}". Use one of {listing(known, 30)}.')
+
+
+def amount(value: float) -> str:
+    """A number for people: separators for large ones, four significant digits for small ones."""
+    if value != value:
+        return "undefined"
+    if abs(value) == float("inf"):
+        return "infinite" if value > 0 else "-infinite"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e18 else f"{value:.4g}"
