@@ -1,0 +1,33 @@
+"""Count and loss-size laws as immutable values, and risk measures. Nothing here is fitted."""
+
+from lossmodels.distributions import _scipy  # noqa: F401  (makes saved SciPy laws loadable)
+from lossmodels.distributions._count import CountLaw
+from lossmodels.distributions._count_families import EmpiricalCount, NegativeBinomial, Poisson
+from lossmodels.distributions._count_mixtures import Hurdle, ZeroInflated
+from lossmodels.distributions._empirical_size import EmpiricalSize
+from lossmodels.distributions._law import law_from_dict
+from lossmodels.distributions._lognormal import Lognormal
+from lossmodels.distributions._pareto import GeneralizedPareto, Spliced
+from lossmodels.distributions._size import SizeLaw
+from lossmodels.distributions._size_families import Burr, Gamma, LogGamma, Loglogistic, Lomax, Weibull
+
+__all__ = [
+    "Burr",
+    "CountLaw",
+    "EmpiricalCount",
+    "EmpiricalSize",
+    "Gamma",
+    "GeneralizedPareto",
+    "Hurdle",
+    "LogGamma",
+    "Loglogistic",
+    "Lognormal",
+    "Lomax",
+    "NegativeBinomial",
+    "Poisson",
+    "SizeLaw",
+    "Spliced",
+    "Weibull",
+    "ZeroInflated",
+    "law_from_dict",
+]

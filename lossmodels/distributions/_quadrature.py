@@ -1,0 +1,33 @@
+"""Integrals of a survival function, for laws that have no closed form."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lossmodels.distributions._special import Array, softplus
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
+_LOG_SURVIVALS = -softplus(np.r_[np.arange(-36, 36, 0.25), np.arange(36, 740, 0.5)])
+_LARGEST = 1e300
+
+
+def panel_edges(quantile: Callable[[Array], Array], support: tuple[float, float], kinks: Array) -> Array:
+    """Edges so close that neither S nor x changes by much within a panel."""
+    points = np.minimum(quantile(_LOG_SURVIVALS), _LARGEST)
+    points = np.r_[points[points >= 0], kinks, [end for end in support if np.isfinite(end)]]
+    positive = points[points > 1 / _LARGEST]
+    if positive.size:
+        points = np.r_[points, np.exp(np.arange(np.log(positive.min()), np.log(positive.max()), 0.25))]
+    return np.unique(points)
+
+
+def integrate_survival(logsf: Callable[[Array], Array], edges: Array, panels: Array) -> Array:
+    """Gauss-Legendre integrals of S between each two of the rising, finite edges."""
+    cuts = np.union1d(edges, panels[(panels > edges[0]) & (panels < edges[-1])])
+    half = np.diff(cuts) / 2
+    middle, log_half = cuts[:-1] + half, np.log(np.maximum(half, 5e-324))
+    pieces = np.zeros_like(half)
+    for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+        pieces += weight * np.exp(logsf(middle + node * half) + log_half)
+    layer = np.searchsorted(edges, cuts[:-1], side="right") - 1
+    return np.bincount(layer, pieces, minlength=len(edges) - 1).astype(float)

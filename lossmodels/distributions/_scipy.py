@@ -1,0 +1,194 @@
+"""Frozen SciPy distributions as laws."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from lossmodels.distributions._count import CountLaw
+from lossmodels.distributions._count_families import EmpiricalCount, NegativeBinomial, Poisson
+from lossmodels.distributions._count_mixtures import Hurdle
+from lossmodels.distributions._empirical_size import EmpiricalSize
+from lossmodels.distributions._lognormal import Lognormal
+from lossmodels.distributions._pareto import GeneralizedPareto
+from lossmodels.distributions._size import SizeLaw
+from lossmodels.distributions._size_families import Burr, Gamma, Loglogistic, Weibull
+from lossmodels.distributions._special import Array
+from lossmodels.errors import ParameterError
+
+_MOST_VALUES = 1_000_000
+_TWINS: dict[str, Callable[..., Any]] = {
+    "poisson": lambda mu, scale: Poisson(mu),
+    "nbinom": lambda n, p, scale: NegativeBinomial(n * (1 - p) / p, 1 / n),
+    "geom": lambda p, scale: Hurdle(NegativeBinomial((1 - p) / p, 1), 0) if p < 1 else EmpiricalCount([1]),
+    "lognorm": lambda s, scale: Lognormal(np.log(scale), s),
+    "gamma": lambda a, scale: Gamma(a, scale),
+    "weibull_min": lambda c, scale: Weibull(c, scale),
+    "fisk": lambda c, scale: Loglogistic(c, scale),
+    "burr12": lambda c, d, scale: Burr(d, c, scale),
+}
+_SHIFTED_TWINS: dict[str, Callable[..., Any]] = {
+    "genpareto": lambda c, loc, scale: GeneralizedPareto(c, scale, loc),
+    "expon": lambda loc, scale: GeneralizedPareto(0, scale, loc),
+    "lomax": lambda c, loc, scale: GeneralizedPareto(1 / c, scale / c, loc),
+    "pareto": lambda b, loc, scale: GeneralizedPareto(1 / b, scale / b, loc + scale),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class SciPySize(SizeLaw):
+    """A continuous SciPy distribution with no twin here. Its tail is read off its density, far out."""
+
+    name = "scipy"
+    distribution: str
+    parameters: dict[str, float]
+
+    def __post_init__(self) -> None:
+        if not isinstance(getattr(stats, self.distribution, None), stats.rv_continuous):
+            raise ParameterError(f'SciPy has no continuous distribution "{self.distribution}".')
+        _check_support(self._frozen)
+
+    @cached_property
+    def _frozen(self) -> Any:
+        return getattr(stats, self.distribution)(**self.parameters)
+
+    def _call(self, method: str, x: Array) -> Array:
+        # SciPy's formulas overflow to the right limits, noisily.
+        with np.errstate(all="ignore"):
+            return getattr(self._frozen, method)(x)
+
+    @cached_property
+    def _far_tail(self) -> tuple[float, float]:
+        """The tail index and the limit of the moment generating function."""
+        x = self._frozen.median() * 10.0 ** np.arange(0, 200, 0.25)
+        density = self._call("logpdf", x)
+        x, density = x[np.isfinite(density)][-3:], density[np.isfinite(density)][-3:]
+        if np.isfinite(self.support()[1]) or len(x) < 3:
+            return 0.0, np.inf
+        powers, rates = -np.diff(density) / np.diff(np.log(x)), -np.diff(density) / np.diff(x)
+        if abs(powers[1] / powers[0] - 1) < 1e-4:
+            return round(1 / (powers[1] - 1), 8), 0.0
+        growth = rates[1] / rates[0]
+        return 0.0, np.inf if growth > 1.01 else 0.0 if growth < 0.99 else float(rates[1])
+
+    @property
+    def tail_index(self) -> float:
+        return self._far_tail[0]
+
+    @property
+    def _mgf_limit(self) -> float:
+        return self._far_tail[1]
+
+    def support(self) -> tuple[float, float]:
+        low, high = self._frozen.support()
+        return float(low), float(high)
+
+    def _logpdf(self, x: Array) -> Array:
+        return self._call("logpdf", x)
+
+    def _logsf(self, x: Array) -> Array:
+        out = self._call("logsf", x)
+        # Some of SciPy's survival functions break down once nothing is left of them.
+        return (
+            np.where(np.isnan(out) & (x > self._frozen.median()), -np.inf, out)
+            if np.isnan(out).any()
+            else out
+        )
+
+    def _sample(self, size: int, rng: np.random.Generator) -> Array:
+        return self._frozen.rvs(size=size, random_state=rng)
+
+
+class _UnnamedSciPySize(SciPySize):
+    """A user's own subclass of ``rv_continuous``, which cannot be rebuilt from a name."""
+
+    def __init__(self, frozen: Any) -> None:
+        self._set(distribution=type(frozen.dist).__name__, parameters=_parameters(frozen), _frozen=frozen)
+
+    def _identity(self) -> Any:
+        return id(self._frozen)
+
+
+def _check_support(frozen: Any) -> None:
+    low = frozen.support()[0]
+    if np.ndim(low) or not low >= 0:
+        raise ParameterError(
+            f"SciPy's {frozen.dist.name} starts at {low}, but counts and losses cannot be negative. "
+            "Check its parameters, and give one number for each."
+        )
+
+
+def _parameters(frozen: Any) -> dict[str, float]:
+    names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    given = dict(zip(names, frozen.args, strict=False)) | frozen.kwds
+    return {"loc": 0.0, "scale": 1.0} | {key: float(value) for key, value in given.items()}
+
+
+def _frozen_form(law: Any) -> Any:
+    if isinstance(law, stats.rv_discrete | stats.rv_continuous) and not law.shapes:
+        return law()
+    return law if isinstance(getattr(law, "dist", None), stats.rv_discrete | stats.rv_continuous) else None
+
+
+def _is_scipys_own(frozen: Any) -> bool:
+    return type(getattr(stats, frozen.dist.name, None)) is type(frozen.dist)
+
+
+def _twin(frozen: Any) -> Any:
+    if not _is_scipys_own(frozen):
+        return None
+    name, parameters = frozen.dist.name, _parameters(frozen)
+    if name in _SHIFTED_TWINS and parameters["loc"] >= 0:
+        return _SHIFTED_TWINS[name](**parameters)
+    return _TWINS[name](**parameters) if name in _TWINS and parameters.pop("loc") == 0 else None
+
+
+def _table(frozen: Any) -> tuple[Array, Array]:
+    """All the values of a discrete distribution that hold any probability in double precision."""
+    if hasattr(frozen.dist, "xk"):
+        return frozen.dist.xk + _parameters(frozen)["loc"], frozen.dist.pk
+    low, high = frozen.support()
+    for length in (100, 10_000, _MOST_VALUES):
+        values = np.arange(low, min(high, low + length) + 1)
+        probabilities = frozen.pmf(values)
+        if values[-1] == high or (probabilities[-1] < 1e-25 and probabilities.sum() > 1 - 1e-9):
+            return values, probabilities
+    raise ParameterError(
+        f"SciPy's {frozen.dist.name} has probability beyond {_MOST_VALUES:,} values. "
+        "Use a Poisson or NB law for counts, and a continuous law for amounts."
+    )
+
+
+def as_count_law(law: Any) -> CountLaw:
+    """A count law from a count law or a frozen discrete SciPy distribution."""
+    if isinstance(law, CountLaw):
+        return law
+    frozen = _frozen_form(law)
+    if frozen is None or not isinstance(frozen.dist, stats.rv_discrete):
+        raise ParameterError(
+            f"A frequency must be a count law or a frozen discrete SciPy distribution, not {law!r}. "
+            "From a fitted model, take predict_distribution()."
+        )
+    _check_support(frozen)
+    return _twin(frozen) or EmpiricalCount(*_table(frozen))
+
+
+def as_size_law(law: Any) -> SizeLaw:
+    """A loss-size law from a loss-size law or a frozen SciPy distribution."""
+    if isinstance(law, SizeLaw):
+        return law
+    frozen = _frozen_form(law)
+    if frozen is None:
+        raise ParameterError(
+            f"A severity must be a loss-size law or a frozen SciPy distribution, not {law!r}. "
+            "From a fitted model, take predict_distribution()."
+        )
+    _check_support(frozen)
+    if isinstance(frozen.dist, stats.rv_discrete):
+        return EmpiricalSize(*_table(frozen))
+    if not _is_scipys_own(frozen):
+        return _UnnamedSciPySize(frozen)
+    return _twin(frozen) or SciPySize(frozen.dist.name, _parameters(frozen))
