@@ -1,0 +1,89 @@
+"""One part of a model's parameters, in the coordinates that the maximiser sees."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from lossmodels.distributions._special import Array
+from lossmodels.errors import IdentificationError
+from lossmodels.errors._wording import listing
+from lossmodels.likelihood._formula import INTERCEPT
+
+
+@dataclass(frozen=True)
+class Block:
+    """Coefficients of one linear predictor, or one lone parameter such as log sigma.
+
+    ``basis`` has a row for each coefficient and a column for each observation. Its rows are uncorrelated with
+    mean square 1, so no unit of a covariate reaches the maximiser. ``transform`` takes a point back to the
+    user's units, and ``link`` ("log" or "atanh") then names the scale that a lone parameter was fitted on.
+    """
+
+    part: str
+    names: list[str]
+    basis: Array | None
+    transform: Array
+    spread: Array
+    link: str | None = None
+
+    @classmethod
+    def lone(cls, part: str, name: str, link: str) -> "Block":
+        return cls(part, [name], None, np.eye(1), np.ones(1), link)
+
+    @classmethod
+    def of(cls, part: str, names: list[str], matrix: Array, weights: Array | None = None) -> "Block":
+        """Standardise a design on the rows that have weight, or name the column that adds nothing."""
+        weights = np.ones(len(matrix)) if weights is None else weights
+        if (rows := int(np.count_nonzero(weights))) < len(names):
+            raise IdentificationError(
+                f"The {part} part has {len(names)} coefficients but only {rows} sample(s) to fit them on. "
+                "Use fewer terms or more data."
+            )
+        share = weights / weights.sum()
+        columns = np.array(matrix.T, order="C")
+        transform, size = np.eye(len(names)), abs(columns).max(axis=1)
+        if INTERCEPT in names:
+            centre = np.where(np.array(names) == INTERCEPT, 0.0, columns @ share)
+            columns -= centre[:, None]
+            transform[names.index(INTERCEPT)] -= centre
+        spread = np.sqrt(columns**2 @ share)
+        if (constant := spread <= 1e-11 * size).any():
+            raise IdentificationError(
+                f'"{names[int(np.argmax(constant))]}" has the same value in every row that the {part} part uses, '
+                "so it is collinear with the intercept and its effect cannot be estimated. "
+                "Remove it from the formula."
+            )
+        columns /= spread[:, None]
+        whiten = linalg.solve_triangular(
+            _independent_root((columns * share) @ columns.T, part, names), np.eye(len(names)), lower=True
+        )
+        return cls(part, names, whiten @ columns, (transform / spread) @ whiten.T, spread)
+
+    @property
+    def rows(self) -> Array:
+        """The basis of a linear predictor."""
+        assert self.basis is not None
+        return self.basis
+
+    def fit(self, target: Array | float, weights: Array | None = None) -> Array:
+        """The point whose predictor is nearest to ``target``, in weighted least squares."""
+        weighted = self.rows if weights is None else self.rows * weights
+        right = weighted @ np.broadcast_to(target, self.rows.shape[1])
+        return np.linalg.lstsq(weighted @ self.rows.T, right, rcond=1e-12)[0]
+
+
+def _independent_root(gram: Array, part: str, names: list[str]) -> Array:
+    """The Cholesky factor, built column by column so that the first redundant one can be named."""
+    root = np.zeros_like(gram)
+    for j, name in enumerate(names):
+        rest = gram[j:, j] - root[j:, :j] @ root[j, :j]
+        if rest[0] < 1e-12:
+            mix = np.linalg.lstsq(gram[:j, :j], gram[:j, j], rcond=None)[0]
+            others = [other for other, weight in zip(names, mix, strict=False) if abs(weight) > 1e-6]
+            raise IdentificationError(
+                f'In the {part} part, "{name}" is collinear with {listing(others)}: it adds nothing to them, '
+                "so their effects cannot be told apart. Remove one of them from the formula."
+            )
+        root[j:, j] = rest / np.sqrt(rest[0])
+    return root

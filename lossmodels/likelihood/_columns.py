@@ -1,0 +1,92 @@
+"""Columns of a user's frame as checked arrays."""
+
+import hashlib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lossmodels.distributions._special import Array
+from lossmodels.errors import DataError
+from lossmodels.errors._wording import suggestion
+
+
+class RowError(DataError):
+    """A fault in one row. A caller who knows the row's file can restate it from ``position`` and ``detail``."""
+
+    def __init__(self, message: str, position: int = 0, detail: str = "") -> None:
+        super().__init__(message)
+        self.position, self.detail = position, detail
+
+
+def refuse_rows(values: pd.Series, bad: Any, problem: str) -> None:
+    """Raise for the first bad row. In ``problem``, {value} stands for what that row holds."""
+    if not np.any(bad):
+        return
+    position, count = int(np.argmax(bad)), int(np.sum(bad))
+    value = values.iloc[position]
+    shown = f'"{value}"' if isinstance(value, str) else str(value)
+    detail = f'column "{values.name}": {problem.replace("{value}", shown)}'
+    detail += f" {count:,} rows have this fault." if count > 1 else ""
+    raise RowError(f"Row {values.index[position]}, {detail}", position, detail)
+
+
+def column(frame: pd.DataFrame, name: Any) -> pd.Series:
+    """A column that exists once and has no gaps."""
+    if not isinstance(name, str):
+        raise DataError(f"Name a column here, so that folds can slice it; got a {type(name).__name__}.")
+    if name not in frame.columns:
+        raise DataError(f'There is no column "{name}". {suggestion(name, frame.columns)}')
+    values = frame[name]
+    if isinstance(values, pd.DataFrame):
+        raise DataError(f'Column "{name}" stands more than once. Rename or remove the repeats.')
+    refuse_rows(values, values.isna(), "the value is missing (NaN). Fill it in or remove the row.")
+    return values
+
+
+def as_numbers(values: pd.Series, *, least: float = -np.inf, strictly: bool = False) -> Array:
+    """Finite floats, at least (or strictly above) ``least``."""
+    refuse_rows(values, values.isna(), "the value is missing (NaN). Fill it in or remove the row.")
+    parsed = (
+        values
+        if pd.api.types.is_numeric_dtype(values)
+        else pd.to_numeric(values.astype(object), errors="coerce")
+    )
+    if pd.api.types.is_complex_dtype(parsed):
+        raise DataError(f'Complex data not supported in "{values.name}". Give real numbers.')
+    numbers = parsed.to_numpy(dtype=float, na_value=np.nan)
+    refuse_rows(
+        values, ~np.isfinite(numbers), "{value} is not a finite number. Correct it or remove the row."
+    )
+    rule = f"above {least:g}" if strictly else f"at least {least:g}"
+    too_low = numbers <= least if strictly else numbers < least
+    refuse_rows(values, too_low, f"{{value}} must be {rule}. Correct it or remove the row.")
+    return numbers
+
+
+def as_counts(values: pd.Series) -> Array:
+    """Whole numbers from 0 up, as floats."""
+    counts = as_numbers(values, least=0)
+    problem = "{value} is not a whole number. Give counts, and name an exposure column for rates."
+    refuse_rows(values, counts != np.floor(counts), problem)
+    return counts
+
+
+def as_flags(values: pd.Series) -> Array:
+    """Booleans, from True and False or 1 and 0."""
+    numbers = as_numbers(values)
+    refuse_rows(
+        values, (numbers != 0) & (numbers != 1), "{value} is neither 0 nor 1. Use 0 and 1, or booleans."
+    )
+    return numbers == 1
+
+
+def fingerprint(**arrays: Iterable[Any]) -> dict[str, str]:
+    """A digest of each array, so that fits to different data are never compared. Row order does not count."""
+    return {
+        key: hashlib.blake2b(
+            np.sort(np.asarray(values, dtype=np.float64) + 0.0).tobytes(), digest_size=8
+        ).hexdigest()
+        for key, values in arrays.items()
+    }

@@ -1,0 +1,165 @@
+"""What every fitted model offers: parameters, their covariance, tests and a summary."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from lossmodels.errors import Finding, IdentificationError, ParameterError
+from lossmodels.errors._findings import announce
+from lossmodels.errors._wording import suggestion
+from lossmodels.likelihood._covariance import LINKS, Estimates, Key, describe
+from lossmodels.likelihood._summary import HypothesisTest, Summary
+
+
+def check_level(level: float) -> None:
+    """Refuse a confidence level outside (0, 1)."""
+    if not 0 < level < 1:
+        raise ParameterError(f"A level must lie strictly between 0 and 1, such as 0.95; it is {level}.")
+
+
+class Estimator(BaseEstimator):
+    """Base of the scikit-learn estimators here.
+
+    After ``fit``: ``params_`` and ``std_errors_`` are indexed by (part, name) and in the user's units; ``cov_``,
+    ``loglik_``, ``aic_``, ``bic_``, ``n_obs_``, ``n_params_`` and ``converged_`` are as named; ``findings_`` lists the
+    doubts about the fit. A standard error is infinite where the data do not identify a parameter, and NaN
+    where it sits on a boundary; a finding then says so.
+    """
+
+    #: Digests of the data behind ``loglik_``, which a comparison of fits checks.
+    _fitted_on: dict[str, str]
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "findings_")
+
+    def _forget(self) -> None:
+        """Drop an earlier fit, so that a refit which fails leaves no mixture of the two."""
+        for name in [name for name in vars(self) if name.endswith("_") and not name.startswith("_")]:
+            delattr(self, name)
+
+    def _record(
+        self,
+        estimates: Estimates,
+        *,
+        loglik: float,
+        n_obs: float,
+        converged: bool,
+        findings: Iterable[Finding] = (),
+        n_params: int | None = None,
+    ) -> None:
+        """Store a fit and announce its findings. This is the last step of ``fit``."""
+        levels = [[key[level] for key in estimates.keys] for level in (0, 1)]
+        # Codes in order of appearance keep the formula's order without pandas' warning of an unsorted index.
+        codes, names = zip(*(pd.factorize(np.array(level, dtype=object)) for level in levels), strict=True)
+        index = pd.MultiIndex(levels=names, codes=codes, names=["part", "name"])
+        self._estimates = estimates
+        self.params_ = pd.Series(estimates.values, index, name="estimate", dtype=float)
+        self.std_errors_ = pd.Series(np.sqrt(abs(np.diag(estimates.cov))), index, name="std_error")
+        self.cov_ = pd.DataFrame(estimates.cov, index, index)
+        self.n_params_ = len(index) if n_params is None else n_params
+        self.n_obs_ = int(n_obs) if n_obs == int(n_obs) else float(n_obs)
+        self.loglik_ = float(loglik)
+        self.aic_ = 2 * self.n_params_ - 2 * self.loglik_
+        self.bic_ = float(np.log(n_obs)) * self.n_params_ - 2 * self.loglik_
+        self.converged_ = bool(converged)
+        self.findings_ = list(findings)
+        announce(self.findings_)
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """Wald intervals. Those of a positive or bounded parameter are made on the scale it was fitted on."""
+        check_is_fitted(self)
+        check_level(level)
+        values = self.params_.to_numpy()
+        half = stats.t.isf((1 - level) / 2, self._estimates.df) * self.std_errors_.to_numpy()
+        ends = values[:, None] + half[:, None] * np.array([-1, 1])
+        for key, link in self._estimates.links.items():
+            back, forth, slope = LINKS[link]
+            if not np.isnan(half[at := self._estimates.keys.index(key)]) and slope(values[at]) > 0:
+                with np.errstate(over="ignore"):
+                    ends[at] = back(forth(values[at]) + half[at] / slope(values[at]) * np.array([-1, 1]))
+        return pd.DataFrame(ends, self.params_.index, ["lower", "upper"])
+
+    def _groups(self) -> dict[Key, list[Key]]:
+        """The parameters of each term that can be tested."""
+        return {key: [key] for key in self._estimates.keys}
+
+    def wald_test(self, terms: str | Key | Iterable[str | Key], *, part: str | None = None) -> HypothesisTest:
+        """Test that terms are all zero. A term is a coefficient, a whole factor, or a (part, name) pair.
+
+        A bare name is tested in every part where it stands, unless ``part`` picks one. The statistic is the
+        chi-square form. For least squares and clustered covariances the p-value comes from the F law.
+        """
+        check_is_fitted(self)
+        groups = {key: [key] for key in self._estimates.keys} | self._groups()
+        single = isinstance(terms, str) or (isinstance(terms, tuple) and terms in groups)
+        keys: list[Key] = []
+        for term in [terms] if single else terms:
+            where, name = term if isinstance(term, tuple) else (part, term)
+            found = [
+                group for key, group in groups.items() if _same(key[1], name) and where in (None, key[0])
+            ]
+            if not found:
+                known = [key[1] for key in groups if where in (None, key[0])]
+                raise ParameterError(f'The model has no term "{name}" to test. {suggestion(name, known)}')
+            keys += [key for group in found for key in group if key not in keys]
+        return self._wald(keys)
+
+    def _wald(self, keys: list[Key]) -> HypothesisTest:
+        estimates = self._estimates
+        if not keys:
+            raise ParameterError("Name at least one term that has a coefficient.")
+        if edge := [key for key in keys if estimates.links.get(key) in ("log", "logit")]:
+            raise ParameterError(
+                f"0 is the edge of the range of {describe(edge)}, where a Wald test is not valid. "
+                "Use lossmodels.diagnostics.likelihood_ratio_test."
+            )
+        at = [estimates.keys.index(key) for key in keys]
+        errors = self.std_errors_.to_numpy()[at]
+        usable = (np.isfinite(errors) & (errors > 0)).all()
+        correlation = estimates.cov[np.ix_(at, at)] / np.outer(errors, errors) if usable else None
+        if correlation is None or np.linalg.eigvalsh(correlation)[0] < 1e-12:
+            raise IdentificationError(
+                f"There is no Wald test of {describe(keys)}: the covariance is undefined or singular. "
+                "See findings_; with clusters, there must be more clusters than coefficients tested."
+            )
+        z = estimates.values[at] / errors
+        statistic, df = float(z @ np.linalg.solve(correlation, z)), len(at)
+        exact = np.isfinite(estimates.df)
+        p_value = stats.f.sf(statistic / df, df, estimates.df) if exact else stats.chi2.sf(statistic, df)
+        return HypothesisTest(f"No effect of {describe(keys)}", statistic, df, float(p_value))
+
+    def _facts(self) -> dict[str, Any]:
+        return {
+            "observations": self.n_obs_,
+            "log-likelihood": self.loglik_,
+            "AIC": self.aic_,
+            "BIC": self.bic_,
+            "converged": "yes" if self.converged_ else "NO",
+        }
+
+    def summary(self, level: float = 0.95) -> Summary:
+        """The fit as a table, with its findings."""
+        intervals = self.conf_int(level)
+        links = self._estimates.links
+        testable = [links.get(key) not in ("log", "logit") for key in self._estimates.keys]
+        z = (self.params_ / self.std_errors_).where(np.isfinite(self.std_errors_) & np.array(testable, bool))
+        p_values = 2 * stats.t.sf(abs(z), self._estimates.df)
+        table = pd.concat([self.params_, self.std_errors_, z.round(2).rename("z")], axis=1).assign(
+            p_value=p_values
+        )
+        facts = self._facts() | {"intervals": f"{100 * level:g}%"}
+        return Summary(
+            type(self).__name__, facts, pd.concat([table, intervals], axis=1), tuple(self.findings_)
+        )
+
+
+def _same(known: str, asked: Any) -> bool:
+    def bare(name: str) -> str:
+        return name.replace(" ", "").replace("`", "").replace("**", "^")
+
+    return bare(known) in (bare(str(asked)), f"C({bare(str(asked))})")

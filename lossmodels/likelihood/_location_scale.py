@@ -1,0 +1,77 @@
+"""Truncated, censored observations of location + scale × error, with their derivatives."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import special
+
+from lossmodels.distributions._special import LOG_ROOT_TWO_PI, Array, softplus
+from lossmodels.likelihood._linear import Pointwise
+
+Curve = tuple[Array, Array, Array]
+
+
+class ErrorLaw(Protocol):
+    """A standard law: its log density and log survival, each with two derivatives."""
+
+    def log_density(self, z: Array) -> Curve: ...
+
+    def log_survival(self, z: Array) -> Curve: ...
+
+
+class NormalErrors:
+    def log_density(self, z: Array) -> Curve:
+        return -0.5 * z * z - LOG_ROOT_TWO_PI, -z, np.full_like(z, -1.0)
+
+    def log_survival(self, z: Array) -> Curve:
+        value = special.log_ndtr(-z)
+        hazard = np.exp(-0.5 * z * z - LOG_ROOT_TWO_PI - value)
+        if (far := z > 8).any():
+            hazard[far] = np.sqrt(2 / np.pi) / special.erfcx(z[far] / np.sqrt(2))
+        return value, -hazard, hazard * (z - hazard)
+
+
+class LogisticErrors:
+    def log_density(self, z: Array) -> Curve:
+        value, first, second = self.log_survival(z)
+        return z + 2 * value, 1 + 2 * first, 2 * second
+
+    def log_survival(self, z: Array) -> Curve:
+        value = -softplus(z)
+        below = np.exp(z + value)
+        return value, -below, -below * np.exp(value)
+
+
+@dataclass(frozen=True)
+class LocationScale:
+    """Rows of y, each recorded only from ``floor`` up (-inf for none), and if censored only known to exceed y.
+
+    The predictors are the location and the log of the scale.
+    """
+
+    errors: ErrorLaw
+
+    def __call__(self, predictors: list[Any], y: Array, floor: Array, censored: Array) -> Pointwise:
+        location, log_scale = predictors
+        rate = np.exp(-log_scale)
+        z = (y - location) * rate
+        curve = self.errors.log_density(z)
+        if censored.any():
+            curve = np.where(censored, self.errors.log_survival(z), curve)  # type: ignore[assignment]
+        terms = _in_parameters(z, *curve)
+        if (cut := floor > -np.inf).any():
+            whole = cut.all()
+            edge = ((floor if whole else np.where(cut, floor, y)) - location) * rate
+            for term, lost in zip(terms, _in_parameters(edge, *self.errors.log_survival(edge)), strict=True):
+                term -= lost if whole else lost * cut
+        value, slope, spread, bend, cross, stretch = terms
+        exact = ~censored
+        second = [[bend * rate**2], [cross * rate, stretch]]
+        return value - log_scale * exact, [slope * rate, spread - exact], second
+
+
+def _in_parameters(z: Array, value: Array, first: Array, second: Array) -> list[Array]:
+    """The chain rule from z to location (in units of the scale) and log scale."""
+    cross = first + z * second
+    return [value, -first, -z * first, second, cross, z * cross]

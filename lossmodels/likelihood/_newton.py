@@ -1,0 +1,147 @@
+"""The one maximiser: safeguarded Newton steps on analytic derivatives. It knows no model."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lossmodels.distributions._special import Array
+
+Derivatives = tuple[float, Array, Array]
+Objective = Callable[[Array], Derivatives]
+
+#: Log-likelihoods that differ by less than this are the same maximum.
+SAME_HEIGHT = 1e-7
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """Where a search ended. ``at_bound`` marks the parameters that a bound holds back."""
+
+    point: Array
+    value: float
+    gradient: Array
+    hessian: Array
+    converged: bool
+    iterations: int
+    at_bound: Array
+
+
+def maximise(
+    objective: Objective,
+    start: ArrayLike,
+    *,
+    lower: ArrayLike = -np.inf,
+    upper: ArrayLike = np.inf,
+    max_iter: int = 200,
+    tolerance: float = 1e-10,
+) -> Maximum:
+    """Climb from ``start``. ``objective`` gives value, gradient and Hessian; a non-finite one marks a wall.
+
+    Parameters should be of order one. The search has converged when the gain that the gradient promises for
+    the next step is under ``tolerance`` and no direction curves upward. Where the supremum lies at infinity
+    that happens too, and the Hessian is then flat in that direction.
+
+    >>> found = maximise(lambda x: (-((x[0] - 3) ** 2), -2 * (x - 3), np.array([[-2.0]])), [0.0])
+    >>> float(found.point[0]), found.converged
+    (3.0, True)
+    """
+    point = np.clip(np.array(start, dtype=float), lower, upper)
+    low, high = np.broadcast_to(lower, point.shape), np.broadcast_to(upper, point.shape)
+    here = _evaluate(objective, point)
+    if here is None:
+        nothing = np.full((len(point),) * 2, np.nan)
+        return Maximum(point, -np.inf, nothing[0], nothing, False, 0, np.zeros(len(point), bool))
+
+    radius, converged, iteration = 2.0, False, 0
+    while iteration < max_iter:
+        value, gradient, hessian = here
+        step, upward = _newton_step(gradient, hessian, point <= low, point >= high, radius)
+        gain = float(gradient @ step)
+        noise = 1e-14 * (abs(value) + 1)
+        if gain < tolerance and upward is None:
+            converged = True
+            break
+        iteration += 1
+        if gain < tolerance and upward is not None:
+            moved = _search(objective, point, upward, value + SAME_HEIGHT, 0.0, low, high, tries=6)
+            moved = moved or _search(objective, point, -upward, value + SAME_HEIGHT, 0.0, low, high, tries=6)
+        else:
+            moved = _search(objective, point, step, value - noise, gain, low, high, tries=40)
+        rounding = gain < max(1e-6, 1e3 * noise)
+        if moved is None:
+            converged = rounding
+            break
+        point, here, length = moved
+        if (
+            rounding
+            and length < 1
+            and here[0] <= value + noise
+            and not np.any((point == low) | (point == high))
+        ):
+            converged = True
+            break
+        radius = min(2 * radius, 1e6) if length == 1 else max(radius * max(length, 0.25), 0.05)
+    held = ((point <= low) & (here[1] <= 0)) | ((point >= high) & (here[1] >= 0))
+    return Maximum(point, float(here[0]), here[1], here[2], converged, iteration, held)
+
+
+def highest(maxima: Iterable[Maximum]) -> Maximum:
+    """The highest of several searches; among equals, the first that converged."""
+    found = list(maxima)
+    top = [m for m in found if m.value >= max(other.value for other in found) - SAME_HEIGHT]
+    return next((m for m in top if m.converged), top[0])
+
+
+def _evaluate(objective: Objective, point: Array) -> Derivatives | None:
+    # A trial step may overflow. That is no doubt about the fit: the step is refused and shortened.
+    with np.errstate(all="ignore"):
+        value, gradient, hessian = objective(point)
+    finite = np.isfinite(value) and np.isfinite(gradient).all() and np.isfinite(hessian).all()
+    return (value, gradient, hessian) if finite else None
+
+
+def _newton_step(
+    gradient: Array, hessian: Array, at_low: Array, at_high: Array, radius: float
+) -> tuple[Array, Array | None]:
+    """An ascending step, and a direction of upward curvature if there is one."""
+    held = (at_low & (gradient <= 0)) | (at_high & (gradient >= 0))
+    step, upward = np.zeros_like(gradient), np.zeros_like(gradient)
+    while not held.all():
+        free = ~held
+        curvature, axes = np.linalg.eigh(-hessian[free][:, free])
+        floor = 1e-15 * abs(curvature).max() + 1e-200
+        # Each axis is clipped alone, so that a flat one cannot stall the others.
+        along = np.clip(axes.T @ gradient[free] / np.maximum(abs(curvature), floor), -radius, radius)
+        step[free] = axes @ along
+        outward = (at_low & (step < 0)) | (at_high & (step > 0))
+        if not outward.any():
+            upward[free] = axes[:, 0]
+            return step, upward if curvature[0] < -1e-6 - 1e3 * floor else None
+        held, step = held | outward, np.zeros_like(gradient)
+    return step, None
+
+
+def _search(
+    objective: Objective,
+    point: Array,
+    step: Array,
+    beat: float,
+    gain: float,
+    low: Array,
+    high: Array,
+    tries: int,
+) -> tuple[Array, Derivatives, float] | None:
+    """Backtrack along a step until the value rises enough."""
+    wall = np.where(step > 0, high, low)
+    with np.errstate(over="ignore"):
+        room = np.divide(wall - point, step, out=np.full_like(step, np.inf), where=step != 0)
+    length = min(1.0, float(room.min()))
+    for _ in range(tries):
+        trial = np.where(room <= length, wall, point + length * step)
+        there = _evaluate(objective, trial)
+        if there is not None and there[0] >= beat + 1e-4 * length * gain:
+            return trial, there, length
+        length *= 0.4
+    return None

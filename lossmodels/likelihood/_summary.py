@@ -1,0 +1,58 @@
+"""Results that print well in a terminal and in a notebook."""
+
+import textwrap
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from lossmodels.errors import Finding
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, float):
+        return f"{value:,}" if type(value) is int else str(value)
+    return "-" if value != value else f"{value:,.2f}" if 1e4 <= abs(value) < 1e15 else f"{value:.6g}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary:
+    """A title, a few facts, a ``table`` (a DataFrame) and the findings."""
+
+    title: str
+    facts: dict[str, Any]
+    table: pd.DataFrame
+    findings: tuple[Finding, ...] = ()
+
+    def __repr__(self) -> str:
+        width = max(map(len, self.facts), default=0)
+        lines = [self.title, *(f"  {key:<{width}}  {_text(value)}" for key, value in self.facts.items())]
+        if len(self.table):
+            lines += ["", self.table.to_string(float_format=_text, na_rep="-")]
+        notes = [textwrap.fill(str(finding), 100, subsequent_indent="  ") for finding in self.findings]
+        return "\n".join([*lines, "", *notes] if notes else lines)
+
+    def _repr_html_(self) -> str:
+        facts = "; ".join(f"{escape(key)}: {escape(_text(value))}" for key, value in self.facts.items())
+        notes = "".join(f"<li>{escape(str(finding))}</li>" for finding in self.findings)
+        table = self.table.to_html(float_format=_text, na_rep="-") if len(self.table) else ""
+        # These classes keep a notebook from reading $...$ in a user's names as mathematics.
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><b>{escape(self.title)}</b>'
+            f"<p>{facts}</p>{table}<ul>{notes}</ul></div>"
+        )
+
+
+@dataclass(frozen=True)
+class HypothesisTest:
+    """A test's statistic and p-value; ``df`` is None where degrees of freedom do not apply."""
+
+    hypothesis: str
+    statistic: float
+    df: float | None
+    p_value: float
+
+    def __str__(self) -> str:
+        freedom = "" if self.df is None else f" on {self.df:g} df"
+        return f"{self.hypothesis}: statistic {self.statistic:.4g}{freedom}, p = {self.p_value:.4g}"
