@@ -26,10 +26,12 @@ class Block:
     transform: Array
     spread: Array
     link: str | None = None
+    #: What the response was divided by, which the parameters are multiplied by again.
+    unit: float = 1.0
 
     @classmethod
-    def lone(cls, part: str, name: str, link: str) -> "Block":
-        return cls(part, [name], None, np.eye(1), np.ones(1), link)
+    def lone(cls, part: str, name: str, link: str, unit: float = 1.0) -> "Block":
+        return cls(part, [name], None, np.eye(1), np.ones(1), link, unit)
 
     @classmethod
     def of(cls, part: str, names: list[str], matrix: Array, weights: Array | None = None) -> "Block":

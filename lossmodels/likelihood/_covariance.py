@@ -72,7 +72,7 @@ def score_products(scores: Array, weights: Array | None, clusters: Array | None)
     if clusters is None:
         return weighted.T @ scores, np.inf
     codes = pd.factorize(clusters)[0]
-    count = np.count_nonzero(np.bincount(codes, weights))
+    count = int(np.count_nonzero(np.bincount(codes, weights)))
     if count < 2:
         raise IdentificationError("A clustered covariance needs at least two clusters. Leave out `cluster`.")
     sums = np.column_stack([np.bincount(codes, column) for column in weighted.T])
@@ -100,7 +100,8 @@ def estimates_at(
         at = keys.index(key)
         values[at] = LINKS[link][0](values[at])
         transform[at] *= LINKS[link][2](values[at])
-    cov = transform @ cov @ transform.T
+    units = np.concatenate([np.full(len(block.names), block.unit) for block in blocks])
+    values, cov = values * units, transform @ cov @ transform.T * np.outer(units, units)
     spread = np.concatenate([block.spread for block in blocks])
     lost = (abs(flat) * spread[:, None] > 1e-4).any(axis=1)
     return Estimates(keys, values, marked(cov, undetermined=lost, on_boundary=~free), links, flat, df)

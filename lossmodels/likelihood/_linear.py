@@ -45,7 +45,7 @@ class Likelihood:
         value, gradient, hessian = 0.0, np.zeros(self.size), np.zeros((self.size, self.size))
         for rows, bases, (loglik, first, second) in self._chunks(point):
             weighted = bases if self.weights is None else [basis * self.weights[rows] for basis in bases]
-            value += loglik.sum() if self.weights is None else loglik @ self.weights[rows]
+            value += float(loglik.sum() if self.weights is None else loglik @ self.weights[rows])
             for i, here in enumerate(self.slices):
                 gradient[here] += weighted[i] @ first[i]
                 for j in range(i + 1):

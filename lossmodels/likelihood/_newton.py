@@ -64,12 +64,14 @@ def maximise(
             converged = True
             break
         iteration += 1
+        rounding = gain < max(1e-6, 1e3 * noise)
         if gain < tolerance and upward is not None:
             moved = _search(objective, point, upward, value + SAME_HEIGHT, 0.0, low, high, tries=6)
             moved = moved or _search(objective, point, -upward, value + SAME_HEIGHT, 0.0, low, high, tries=6)
         else:
-            moved = _search(objective, point, step, value - noise, gain, low, high, tries=40)
-        rounding = gain < max(1e-6, 1e3 * noise)
+            moved = _search(
+                objective, point, step, value - noise, gain, low, high, tries=12 if rounding else 40
+            )
         if moved is None:
             converged = rounding
             break

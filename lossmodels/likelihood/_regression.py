@@ -157,7 +157,7 @@ class Regression(RegressorMixin, Estimator):
         flat = self._estimates.flat
         if flat is None or not flat.size:
             return np.zeros(len(matrix), bool)
-        return (abs(matrix @ flat[[key[0] == part for key in self._estimates.keys]]) > 1e-4).any(axis=1)
+        return abs(matrix @ flat[[key[0] == part for key in self._estimates.keys]]).max(axis=1) > 1e-4
 
     def _columns_used(self) -> list[str]:
         """The names that the right-hand sides mention, fitted or not."""

@@ -1,0 +1,196 @@
+"""The estimator that all count regressions share."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from lossmodels.distributions import CountLaw
+from lossmodels.distributions._special import Array
+from lossmodels.errors import (
+    BoundaryWarning,
+    DataError,
+    Finding,
+    IdentificationError,
+    IdentificationWarning,
+)
+from lossmodels.errors._findings import Level, announce
+from lossmodels.frequency._search import CountSearch, Family
+from lossmodels.likelihood._block import Block
+from lossmodels.likelihood._columns import as_counts, as_numbers, column, fingerprint
+from lossmodels.likelihood._covariance import search_findings
+from lossmodels.likelihood._formula import INTERCEPT
+from lossmodels.likelihood._regression import Regression
+
+ALPHA = ("dispersion", "alpha")
+_BOUNDARIES = {
+    "dispersion": "alpha is 0, on its boundary: the counts show no overdispersion, and the fit is the Poisson form's. "
+    "alpha has no standard error there.",
+    "zero": "The probability of a structural zero is 0, on its boundary: there are no excess zeros, and the fit is "
+    "that of the model without them. The zero part has no standard errors there.",
+}
+
+
+def log_exposure(frame: pd.DataFrame, exposure: str | None, offset: str | None) -> Array:
+    """What a row's exposure and offset add to its log rate."""
+    total = np.zeros(len(frame))
+    if exposure is not None:
+        total += np.log(as_numbers(column(frame, exposure), least=0, strictly=True))
+    return total if offset is None else total + as_numbers(column(frame, offset))
+
+
+def one_row(frame: pd.DataFrame) -> pd.DataFrame:
+    """Refuse several rows where one law is wanted."""
+    if len(frame) != 1:
+        raise DataError(
+            f"A law belongs to one row, but {len(frame):,} were given. Pick one, as in frame.iloc[[0]]."
+        )
+    return frame
+
+
+class CountRegression(Regression):
+    """A count family with a log-linear rate. A subclass only names its family."""
+
+    _family: ClassVar[Family]
+    #: The model's name in a study file.
+    _name: ClassVar[str]
+    #: Whether the law keeps its form when each event is recorded with some probability.
+    _thins: ClassVar[bool] = True
+    _formulas: ClassVar[dict[str, str]] = {"count": "formula"}
+    _column_options = (*Regression._column_options, "exposure", "offset")
+
+    def __init__(
+        self,
+        formula: str | None = None,
+        *,
+        exposure: str | None = None,
+        offset: str | None = None,
+        weights: str | None = None,
+        covariance: str | None = None,
+        cluster: str | None = None,
+    ) -> None:
+        self.formula = formula
+        self.exposure = exposure
+        self.offset = offset
+        self.weights = weights
+        self.covariance = covariance
+        self.cluster = cluster
+
+    def _label(self) -> str:
+        return self._name
+
+    def _counts(self, frame: pd.DataFrame, y: Any) -> Array:
+        return as_counts(self._response(frame, y))
+
+    def _informative(self, counts: Array, weights: Array | None) -> Array | None:
+        """The weights of the rows from which the count part is estimated."""
+        return weights
+
+    def _search(self, X: Any, y: Any) -> tuple[pd.DataFrame, CountSearch]:
+        frame = self._start(X)
+        counts, weights = self._counts(frame, y), self._weights(frame)
+        if not (counts if weights is None else counts * weights).any():
+            raise IdentificationError(
+                f"All {len(counts):,} counts are 0, so no rate can be estimated. Merge cells, or add data."
+            )
+        blocks = {"count": self._learn("count", frame, self._informative(counts, weights))}
+        if "zero" in self._formulas:
+            blocks["zero"] = self._learn("zero", frame, weights)
+        if "dispersion" in self._family.parts:
+            blocks["dispersion"] = Block.lone(*ALPHA, "log")
+        return frame, CountSearch(blocks, counts, log_exposure(frame, self.exposure, self.offset), weights)
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit by maximum likelihood, to a frame (with a formula) or to X and y (without)."""
+        frame, search = self._search(X, y)
+        rows, blocks = self._row_weights(frame), search.blocks
+        family = search.best(self._family)
+        if "zero" not in family.parts and "zero" in blocks and INTERCEPT not in blocks["zero"].names:
+            family = self._family  # Without an intercept the zero part cannot vanish for every row.
+        maximum = search.maximum(family)
+        keys = [(block.part, name) for block in blocks.values() for name in block.names]
+        estimates = self._estimates_at(search.likelihood(family), maximum, rows)
+        findings = search_findings(maximum, estimates) + self._cluster_findings(estimates)
+        findings += [
+            Finding("warning", f"boundary-{part}", _BOUNDARIES[part], figure=0.0, category=BoundaryWarning)
+            for part in blocks
+            if part not in family.parts
+        ]
+        estimates = estimates.among(keys, {("zero", INTERCEPT): -np.inf})
+        if "dispersion" in blocks:
+            self.alpha_ = float(estimates.values[-1])
+        self._fitted_on = fingerprint(response=search.y, weights=search.each)
+        self._record(
+            estimates, loglik=maximum.value, n_obs=rows.total, converged=maximum.converged, findings=findings
+        )
+        return self
+
+    def _laws(self, X: Any) -> CountLaw:
+        """The law of every row, as one law with array parameters. With no X, exposure is 1."""
+        frame = self._frame(X)
+        offset = 0.0 if X is None else log_exposure(frame, self.exposure, self.offset)
+        rate = np.exp(np.clip(self._predictor("count", frame) + offset, -700, 700))
+        zero = self._predictor("zero", frame) if "zero" in self._terms else np.zeros(len(frame))
+        return self._family.law(rate, getattr(self, "alpha_", 0.0), zero)
+
+    def predict(self, X: Any = None) -> Array:
+        """The expected count of each row, its exposure and offset included."""
+        return self._laws(X).mean()
+
+    def predict_distribution(self, X: Any = None) -> CountLaw:
+        """The law of one row's count. The row is a one-row frame, a Series or a dict."""
+        frame = one_row(self._frame(X))
+        law = self._laws(X)._row(0)
+        if any(self._undetermined(part, terms.matrix(frame))[0] for part, terms in self._terms.items()):
+            announce(self._doubt_about(law, frame))
+        return law
+
+    def _doubt_about(self, law: CountLaw, frame: pd.DataFrame) -> list[Finding]:
+        """A row that the fit has all but ruled out owes that to parameters which ran to infinity."""
+        vanished = law.mean() < 1e-6
+        message = (
+            f"The expected count of {law.mean():.3g} rests on parameters that the data do not identify"
+            + (
+                ": rows like this one had no events, which does not prove that they never will. "
+                if vanished
+                else ". "
+            )
+        )
+        message += "Merge the category, drop the term, or use a simpler model."
+        level: Level = "fail" if vanished else "warning"
+        return [
+            Finding(
+                level, "prediction-unidentified", message, figure=law.mean(), category=IdentificationWarning
+            )
+        ]
+
+    def score_samples(self, X: Any, y: Any = None) -> Array:
+        """The log-probability of each row's count."""
+        return self._laws(X).logpmf(self._counts(self._frame(X), y))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = True
+        return tags
+
+
+class TwoPartCountRegression(CountRegression):
+    """A count regression with a second, logistic predictor for the zeros."""
+
+    _formulas: ClassVar[dict[str, str]] = {"count": "formula", "zero": "zero_formula"}
+
+    def __init__(
+        self,
+        formula: str | None = None,
+        *,
+        zero_formula: str | None = None,
+        exposure: str | None = None,
+        offset: str | None = None,
+        weights: str | None = None,
+        covariance: str | None = None,
+        cluster: str | None = None,
+    ) -> None:
+        super().__init__(
+            formula, exposure=exposure, offset=offset, weights=weights, covariance=covariance, cluster=cluster
+        )
+        self.zero_formula = zero_formula

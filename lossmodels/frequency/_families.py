@@ -1,0 +1,129 @@
+"""Count families: what each one's likelihood is, where its search starts, and which simpler ones it holds."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from lossmodels.distributions import CountLaw, Hurdle, NegativeBinomial, Poisson, ZeroInflated
+from lossmodels.distributions._special import Array
+from lossmodels.frequency import _rows
+from lossmodels.frequency._search import CountSearch
+from lossmodels.frequency._zero_starts import zero_starts
+from lossmodels.likelihood._linear import Pointwise
+
+
+@dataclass(frozen=True)
+class PoissonFamily:
+    parts = ("count",)
+
+    def __call__(self, *arguments: Any) -> Pointwise:
+        return _rows.poisson(*arguments)
+
+    def nested(self) -> list[Any]:
+        return []
+
+    def starts(self, search: CountSearch) -> Iterator[Array]:
+        yield search.rough_rate()
+
+    def law(self, rate: Any, alpha: float, zero: Any) -> CountLaw:
+        return Poisson(rate)
+
+
+@dataclass(frozen=True)
+class NegativeBinomialFamily:
+    parts = ("count", "dispersion")
+
+    def __call__(self, *arguments: Any) -> Pointwise:
+        return _rows.negative_binomial(*arguments)
+
+    def nested(self) -> list[Any]:
+        return [PoissonFamily()]
+
+    def starts(self, search: CountSearch) -> Iterator[Array]:
+        poisson = search.maximum(PoissonFamily()).point
+        yield np.r_[poisson, search.rough_dispersion(poisson)]
+        if search.thorough:
+            # One huge count drags the Poisson fit so far that it leads to a lower maximum.
+            yield np.r_[search.rough_rate(robust=True), 1.0]
+
+    def law(self, rate: Any, alpha: float, zero: Any) -> CountLaw:
+        return NegativeBinomial(rate, alpha) if alpha else Poisson(rate)
+
+
+@dataclass(frozen=True)
+class _Modified:
+    base: Any
+
+    def nested(self) -> list[Any]:
+        return [type(self)(simpler) for simpler in self.base.nested()]
+
+
+@dataclass(frozen=True)
+class Truncated(_Modified):
+    @property
+    def parts(self) -> tuple[str, ...]:
+        return self.base.parts
+
+    def __call__(self, *arguments: Any) -> Pointwise:
+        return _rows.truncated(self.base, *arguments)
+
+    def starts(self, search: CountSearch) -> Iterator[Array]:
+        yield from self.base.starts(search)
+        for simpler in self.nested():
+            yield np.r_[search.maximum(simpler).point, -2.0]
+
+    def law(self, rate: Any, alpha: float, zero: Any) -> CountLaw:
+        return Hurdle(self.base.law(rate, alpha, zero), 0.0)
+
+
+@dataclass(frozen=True)
+class Hurdled(_Modified):
+    @property
+    def parts(self) -> tuple[str, ...]:
+        return *self.base.parts, "zero"
+
+    def __call__(self, *arguments: Any) -> Pointwise:
+        return _rows.hurdle(self.base, *arguments)
+
+    def starts(self, search: CountSearch) -> Iterator[Array]:
+        yield np.r_[search.positives.maximum(Truncated(self.base)).point, search.logit()]
+
+    def law(self, rate: Any, alpha: float, zero: Any) -> CountLaw:
+        return Hurdle(self.base.law(rate, alpha, zero), special.expit(-zero))
+
+
+@dataclass(frozen=True)
+class Inflated(_Modified):
+    @property
+    def parts(self) -> tuple[str, ...]:
+        return *self.base.parts, "zero"
+
+    def __call__(self, *arguments: Any) -> Pointwise:
+        return _rows.inflated(self.base, *arguments)
+
+    def nested(self) -> list[Any]:
+        return [self.base, *super().nested()]
+
+    def starts(self, search: CountSearch) -> Iterator[Array]:
+        if search.y.all():
+            yield np.r_[search.maximum(self.base).point, search.blocks["zero"].fit(-30.0)]
+            return
+        width = len(search.blocks["count"].names)
+        for simpler in super().nested():
+            point = search.maximum(simpler).point
+            yield np.r_[point[:width], -1.0, point[width:]]
+        plain = search.maximum(self.base).point.copy()
+        plain[width:] = np.maximum(plain[width:], -3.0)
+        yield np.r_[plain, search.blocks["zero"].fit(-1.5)]
+        if search.thorough or not search.clearly_above(self, self.base):
+            positive = search.positives.maximum(Truncated(self.base)).point.copy()
+            positive[width:] = np.clip(positive[width:], -3.0, 1.0)
+            yield np.r_[positive, -search.logit()]
+            yield from zero_starts(search, self, [plain, positive])
+
+    def law(self, rate: Any, alpha: float, zero: Any) -> CountLaw:
+        base = self.base.law(rate, alpha, zero)
+        return base if np.isneginf(zero).all() else ZeroInflated(base, special.expit(zero))

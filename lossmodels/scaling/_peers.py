@@ -1,0 +1,119 @@
+"""Keeping the members whose loss frequency is like the target's."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from sklearn.base import BaseEstimator
+
+from lossmodels.distributions._special import Array, log
+from lossmodels.errors import ConvergenceWarning, DataError, Finding, IdentificationError, ParameterError
+from lossmodels.errors._findings import announce
+from lossmodels.errors._wording import listing, suggestion
+from lossmodels.likelihood._block import Block
+from lossmodels.likelihood._columns import as_counts, as_numbers, column
+from lossmodels.likelihood._estimator import check_level
+from lossmodels.likelihood._formula import Terms, response
+from lossmodels.likelihood._linear import Likelihood, Pointwise
+from lossmodels.likelihood._newton import maximise
+from lossmodels.likelihood._tokens import names_in, sides
+
+
+class PeerFilter(BaseEstimator):
+    """Drop members whose frequency, at a common size and threshold, is far from the target's.
+
+    It sees counts only, never amounts. ``formula``, such as ``"events ~ log(assets) + log(threshold)"``, gives each
+    member an expected count by Poisson regression. A member is dropped when its observed over expected count
+    differs from the target's by more than a factor ``ratio``, and an exact test at ``level`` says that this is no
+    chance. With no target, the reference is the pool. ``table_`` has every member; ``dropped_`` lists those dropped.
+
+    >>> frame = pd.DataFrame({"member": list("abcd"), "events": [20, 25, 18, 200]})
+    >>> PeerFilter("events ~ 1").fit(frame, target="a").dropped_
+    ['d']
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        *,
+        ratio: float = 3.0,
+        level: float = 0.95,
+        member: str = "member",
+        exposure: str | None = None,
+    ) -> None:
+        self.formula = formula
+        self.ratio = ratio
+        self.level = level
+        self.member = member
+        self.exposure = exposure
+
+    def _columns_used(self) -> list[str]:
+        return names_in(sides(self.formula)[1])
+
+    def fit(self, X: pd.DataFrame, y: Any = None, *, target: Any = None) -> Self:
+        """Judge each member of a frame with one row per member-year."""
+        check_level(self.level)
+        if not self.ratio > 1:
+            raise ParameterError(f"ratio must be above 1, such as 3; it is {self.ratio}.")
+        counts = as_counts(response(sides(self.formula)[0] or "events", X))
+        rates, findings = self._expected(X, counts)
+        table = (
+            pd.DataFrame({"events": counts, "expected": rates})
+            .groupby(column(X, self.member).to_numpy())
+            .sum()
+        )
+        seen, expected = table["events"].to_numpy(), np.maximum(table["expected"].to_numpy(), 1e-300)
+        if target is None:
+            reference, law = 1.0, stats.poisson(expected)
+        elif target in table.index:
+            own, own_expected = table.loc[target]
+            reference, law = own / own_expected, stats.binom(seen + own, expected / (expected + own_expected))
+        else:
+            raise DataError(f'There is no member "{target}". {suggestion(target, table.index)}')
+        if reference == 0:
+            raise IdentificationError(
+                f'"{target}" has no losses, so no frequency to find peers by. Drop the filter.'
+            )
+        table["ratio"] = seen / expected / reference
+        table["p_value"] = np.minimum(2 * np.minimum(law.cdf(seen), law.sf(seen - 1)), 1)
+        table["kept"] = (abs(log(table["ratio"])) <= np.log(self.ratio)) | (
+            table["p_value"] >= 1 - self.level
+        )
+        self.table_ = table.rename_axis(self.member)
+        self.dropped_ = table.index[~table["kept"]].tolist()
+        message = f"The peer filter dropped {len(self.dropped_):,} of {len(table):,} members" + (
+            f": {listing(self.dropped_)}. It chooses by frequency, so it pulls the fitted rate toward the target's "
+            "and understates the spread between members."
+            if self.dropped_
+            else "."
+        )
+        self.findings_ = [*findings, Finding("info", "peers", message, figure=len(self.dropped_))]
+        announce(self.findings_)
+        return self
+
+    def _expected(self, frame: pd.DataFrame, counts: Array) -> tuple[Array, list[Finding]]:
+        if not counts.any():
+            raise IdentificationError("No member has a loss, so there are no frequencies to compare.")
+        terms = Terms(sides(self.formula)[1])
+        matrix = terms.learn(frame)
+        block = Block.of("peer filter", terms.names, matrix)
+        exposure = np.ones(len(frame))
+        if self.exposure is not None:
+            exposure = as_numbers(column(frame, self.exposure), least=0, strictly=True)
+        start = block.fit(np.log(counts.sum() / exposure.sum()))
+        maximum = maximise(Likelihood(_poisson_kernel, [block], [counts, exposure]), start)
+        message = (
+            "The peer filter's regression did not converge, so its choice is unsafe. Simplify its formula."
+        )
+        findings = (
+            []
+            if maximum.converged
+            else [Finding("fail", "not-converged", message, category=ConvergenceWarning)]
+        )
+        return exposure * np.exp(maximum.point @ block.rows), findings
+
+
+def _poisson_kernel(predictors: list[Any], counts: Array, exposure: Array) -> Pointwise:
+    rate = exposure * np.exp(predictors[0])
+    return counts * predictors[0] - rate, [counts - rate], [[-rate]]

@@ -1,0 +1,62 @@
+"""Scaling by a given power of the ratio of sizes."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from lossmodels.distributions._law import FINITE, POSITIVE, checked
+from lossmodels.errors import Finding
+from lossmodels.likelihood._columns import as_numbers, column
+from lossmodels.likelihood._covariance import Estimates
+from lossmodels.likelihood._estimator import Estimator
+from lossmodels.likelihood._tokens import quote
+from lossmodels.scaling._scaler import moved, profile_of
+
+
+class RatioScaling(Estimator):
+    """Multiply loss and threshold by (target size / member size)^exponent. Nothing is estimated.
+
+    >>> events = pd.DataFrame({"assets": [1, 16], "loss": [10, 10]})
+    >>> RatioScaling("assets", exponent=0.25).scale(events, to={"assets": 16})["loss"].tolist()
+    [20.0, 10.0]
+    """
+
+    def __init__(
+        self, size: str, *, exponent: float, loss: str = "loss", truncation: str = "threshold"
+    ) -> None:
+        self.size = size
+        self.exponent = exponent
+        self.loss = loss
+        self.truncation = truncation
+
+    def _label(self) -> str:
+        return "ratio"
+
+    def _columns_used(self) -> list[str]:
+        return [self.size]
+
+    def fit(self, X: pd.DataFrame, y: Any = None) -> Self:
+        """Check the sizes, and record the exponent as a parameter with no standard error."""
+        as_numbers(column(X, self.size), least=0, strictly=True)
+        exponent = checked("exponent", self.exponent, FINITE)
+        estimates = Estimates(
+            [("outcome", f"log({quote(self.size)})")], np.array([exponent]), np.full((1, 1), np.nan)
+        )
+        message = f"The size exponent of {exponent:g} is given, not estimated: it has no standard error or likelihood."
+        findings = [Finding("info", "exponent-given", message, figure=exponent)]
+        self._record(
+            estimates, loglik=np.nan, n_obs=max(len(X), 1), converged=True, findings=findings, n_params=0
+        )
+        return self
+
+    def scale(self, events: pd.DataFrame, *, to: Mapping[str, Any]) -> pd.DataFrame:
+        """The events with loss and threshold moved to the size in ``to``, and a column ``scaling_factor``."""
+        sizes = as_numbers(column(events, self.size), least=0, strictly=True)
+        target = checked(
+            f"The target's {self.size}", profile_of(to, [self.size], events)[self.size], POSITIVE
+        )
+        column(events, self.loss)
+        factors = (target / sizes) ** checked("exponent", self.exponent, FINITE)
+        return moved(events, factors, [self.loss, self.truncation])
