@@ -13,11 +13,11 @@ from lossmodels.errors._wording import suggestion
 
 
 class RowError(DataError):
-    """A fault in one row. A caller who knows the row's file can restate it from ``position`` and ``detail``."""
+    """A fault in one row. A caller who knows the row's file can restate it from ``label`` and ``detail``."""
 
-    def __init__(self, message: str, position: int = 0, detail: str = "") -> None:
+    def __init__(self, message: str, label: Any = None, detail: str = "") -> None:
         super().__init__(message)
-        self.position, self.detail = position, detail
+        self.label, self.detail = label, detail
 
 
 def refuse_rows(values: pd.Series, bad: Any, problem: str) -> None:
@@ -29,7 +29,7 @@ def refuse_rows(values: pd.Series, bad: Any, problem: str) -> None:
     shown = f'"{value}"' if isinstance(value, str) else str(value)
     detail = f'column "{values.name}": {problem.replace("{value}", shown)}'
     detail += f" {count:,} rows have this fault." if count > 1 else ""
-    raise RowError(f"Row {values.index[position]}, {detail}", position, detail)
+    raise RowError(f"Row {values.index[position]}, {detail}", values.index[position], detail)
 
 
 def column(frame: pd.DataFrame, name: Any) -> pd.Series:

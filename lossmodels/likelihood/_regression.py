@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import issparse
 from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
@@ -61,7 +62,7 @@ class Regression(RegressorMixin, Estimator):
             return pd.DataFrame(index=[0])
         if isinstance(X, pd.Series) and self.formula is not None:
             X = X.to_dict()
-        if isinstance(X, dict):
+        if isinstance(X, dict) and not issparse(X):
             X = pd.DataFrame(X) if any(np.ndim(value) for value in X.values()) else pd.DataFrame([X])
         if self.formula is not None:
             if not isinstance(X, pd.DataFrame):
