@@ -5,8 +5,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import logsumexp
 
 from lossmodels.distributions._law import POSITIVE, checked, tally
+from lossmodels.distributions._measures import survivals
 from lossmodels.distributions._size import SizeLaw
 from lossmodels.distributions._special import Array, log
 
@@ -34,13 +36,18 @@ class EmpiricalSize(SizeLaw):
     @cached_property
     def _survival(self) -> Array:
         """P(X > each value)."""
-        return np.r_[np.cumsum(self.probabilities[:0:-1])[::-1], 0.0]
+        return survivals(self.probabilities)
 
     def support(self) -> tuple[float, float]:
         return float(self.values[0]), float(self.values[-1])
 
     def _atoms(self) -> tuple[Array, Array]:
         return self.values, self.probabilities
+
+    def _log_mgf(self, z: float) -> float:
+        if z * self.values[-1] < 1:
+            return float(np.log1p(np.expm1(z * self.values) @ self.probabilities))
+        return float(logsumexp(z * self.values + log(self.probabilities)))
 
     def _logpdf(self, x: Array) -> Array:
         at = np.searchsorted(self.values, x)

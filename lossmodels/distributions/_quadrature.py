@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lossmodels.distributions._special import Array, softplus
+from lossmodels.distributions._special import Array, log, softplus
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 _LOG_SURVIVALS = -softplus(np.r_[np.arange(-36, 36, 0.25), np.arange(36, 740, 0.5)])
@@ -31,3 +31,19 @@ def integrate_survival(logsf: Callable[[Array], Array], edges: Array, panels: Ar
         pieces += weight * np.exp(logsf(middle + node * half) + log_half)
     layer = np.searchsorted(edges, cuts[:-1], side="right") - 1
     return np.bincount(layer, pieces, minlength=len(edges) - 1).astype(float)
+
+
+def exponential_nodes(
+    logsf: Callable[[Array], Array], panels: Array, support: tuple[float, float]
+) -> tuple[Array, Array]:
+    """Nodes, and the logs of their weights times S, for integrals of exp(zx) S(x).
+
+    They go on far past the point where S underflows, since exp(zx) brings that part back.
+    """
+    low, high = support
+    last = high if np.isfinite(high) else panels[-1]
+    further = [] if np.isfinite(high) else last * np.exp(np.arange(0, 20, 0.05))
+    cuts = np.unique(np.r_[panels, np.linspace(low, last, 1000), further])
+    half = np.diff(cuts)[:, None] / 2
+    nodes = (cuts[:-1, None] + half * (1 + _NODES)).ravel()
+    return nodes, log(half * _WEIGHTS).ravel() + logsf(nodes)

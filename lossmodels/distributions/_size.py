@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import logsumexp
 
 from lossmodels.distributions._law import (
     NON_NEGATIVE,
@@ -17,7 +18,7 @@ from lossmodels.distributions._law import (
     generator,
     plain,
 )
-from lossmodels.distributions._quadrature import integrate_survival, panel_edges
+from lossmodels.distributions._quadrature import exponential_nodes, integrate_survival, panel_edges
 from lossmodels.distributions._special import Array, exp, log, log1mexp
 from lossmodels.errors import ParameterError
 
@@ -49,6 +50,20 @@ class SizeLaw(Law, ABC):
     def _mgf_limit(self) -> float:
         """E exp(zX) is finite for z below this."""
         return np.inf if np.isfinite(self.support()[1]) else 0.0
+
+    @cached_property
+    def _mgf_nodes(self) -> tuple[Array, Array]:
+        return exponential_nodes(self.logsf, self._panels, self.support())
+
+    def _log_mgf(self, z: float) -> float:
+        """log E exp(zX) for z > 0, by parts: exp(z low) (1 + z times the integral of exp(z (x - low)) S)."""
+        if z >= self._mgf_limit:
+            return np.inf
+        low, high = self.support()
+        if low == high:
+            return z * low
+        nodes, log_weights = self._mgf_nodes
+        return float(z * low + np.logaddexp(0.0, np.log(z) + logsumexp(z * (nodes - low) + log_weights)))
 
     def _atoms(self) -> tuple[Array, Array]:
         """Amounts that have a probability of their own, and those probabilities."""

@@ -1,0 +1,201 @@
+"""Totals over cells whose years are joined by a Gaussian or t copula."""
+
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from lossmodels.aggregation._monte_carlo import in_blocks
+from lossmodels.aggregation._options import checked_years, number, seed_of
+from lossmodels.aggregation._tables import Simulated
+from lossmodels.aggregation._totals import Cells, Total, outline
+from lossmodels.distributions._law import RandomState
+from lossmodels.distributions._special import Array
+from lossmodels.errors import ParameterError
+from lossmodels.errors._wording import listing
+
+_SCORES = 2**16
+"""Each cell's quantiles are looked up among so many scores, far closer than a simulation can tell apart."""
+_SLACK = 1e-8
+
+
+def checked_correlation(correlation: Any) -> Array:
+    """A correlation matrix, or one correlation. Anything else is refused, and never repaired."""
+    try:
+        matrix = np.array(correlation, dtype=float)
+    except (TypeError, ValueError):
+        raise ParameterError(
+            f"correlation must be a number or a square table of them, not {correlation!r}."
+        ) from None
+    if matrix.ndim == 0:
+        return np.asarray(number("correlation", float(matrix), -1, 1))
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise ParameterError(f"A correlation matrix must be square, not of shape {matrix.shape}.")
+    faults = {
+        "lie between -1 and 1": ~(np.abs(matrix) <= 1 + _SLACK),
+        "be 1, on the diagonal": np.diag(np.abs(np.diag(matrix) - 1) > _SLACK),
+        "equal its mirror image across the diagonal": ~np.isclose(matrix, matrix.T, rtol=0, atol=_SLACK),
+    }
+    for rule, wrong in faults.items():
+        if wrong.any():
+            row, column = np.argwhere(wrong)[0]
+            raise ParameterError(
+                f"Row {row + 1}, column {column + 1} of the correlation matrix is {matrix[row, column]:g}. "
+                f"It must {rule}."
+            )
+    if (least := np.linalg.eigvalsh(matrix)[0]) < -_SLACK:
+        raise ParameterError(
+            f"These correlations cannot all hold at once: the correlation matrix has the eigenvalue {least:.3g}, "
+            "so it is not positive semi-definite. Move the correlations towards 0."
+        )
+    return matrix
+
+
+def _matrix_for(correlation: Any, names: list[Any]) -> Array:
+    if hasattr(correlation, "columns"):
+        known = {label: place for place, label in enumerate(correlation.columns)}
+        if list(correlation.index) != list(correlation.columns) or len(known) < len(correlation):
+            raise ParameterError(
+                "A correlation table must name each cell once, in one order for rows and columns."
+            )
+        if missing := [name for name in names if name not in known]:
+            raise ParameterError(f"The correlation table lacks {listing(missing)}. It has {listing(known)}.")
+        places = [known[name] for name in names]
+        return checked_correlation(correlation)[np.ix_(places, places)]
+    matrix = checked_correlation(correlation)
+    if matrix.ndim == 0:
+        return checked_correlation(np.where(np.eye(len(names)), 1.0, matrix))
+    if len(matrix) != len(names):
+        raise ParameterError(
+            f"The correlation matrix has {len(matrix)} rows for {len(names)} cells. Give one row for each cell."
+        )
+    return matrix
+
+
+class CopulaTotal(Total, Simulated):
+    """Only the totals are kept. Cells' losses are drawn again from the seed when they are needed."""
+
+    def __init__(
+        self, cells: Cells, correlation: Array, degrees_of_freedom: float, years: int, seed: int
+    ) -> None:
+        super().__init__(outline(cells))
+        self._cells, self._correlation, self._degrees = cells, correlation, degrees_of_freedom
+        self._years, self._seed = years, seed
+        self._splits: dict[float, tuple[Array, Array, Array, Array]] = {}
+
+    def _over(self, cells: Cells) -> Total:
+        places = [list(self._cells).index(name) for name in cells]
+        return CopulaTotal(
+            cells, self._correlation[np.ix_(places, places)], self._degrees, self._years, self._seed
+        )
+
+    @cached_property
+    def _lookup(self) -> tuple[float, Array]:
+        """The reach of asinh(score), and each cell's loss in the middle of each band of it."""
+        margin = stats.norm() if np.isinf(self._degrees) else stats.t(self._degrees)
+        reach = float(np.arcsinh(margin.isf(1e-9)))
+        levels = margin.cdf(np.sinh(reach * ((2 * np.arange(_SCORES) + 1) / _SCORES - 1)))
+        return reach, np.array(self._each(lambda cell: cell._quantiles(levels)))
+
+    def _blocks(self, reduce: Any) -> Iterator[Any]:
+        (reach, table), cells = self._lookup, len(self._cells)
+        values, vectors = np.linalg.eigh(self._correlation)
+        # The symmetric root is unique, so a seed means the same under every linear-algebra library.
+        root = vectors * np.sqrt(np.maximum(values, 0.0)) @ vectors.T
+
+        def work(size: int, rng: np.random.Generator) -> Any:
+            scores = root @ rng.standard_normal((cells, size))
+            if np.isfinite(self._degrees):
+                scores *= np.sqrt(self._degrees / rng.chisquare(self._degrees, size))
+            bands = np.clip((np.arcsinh(scores) / reach + 1) * (_SCORES / 2), 0, _SCORES - 1).astype(np.intp)
+            return reduce(np.take_along_axis(table, bands, axis=1))
+
+        return (result for _, result in in_blocks(work, self._years, cells, self._seed))
+
+    def _draw(self) -> Array:
+        return np.concatenate(list(self._blocks(lambda losses: losses.sum(axis=0))))
+
+    def _split(self, x: float) -> tuple[Array, Array, Array, Array]:
+        """With each cell's loss capped at x: the excesses of the years above x, each cell's sum over those
+        years and over the years at x, and each cell's exact mean beyond the cap."""
+
+        def reduce(losses: Array) -> tuple[Array, Array, Array]:
+            totals = losses.sum(axis=0)
+            capped = np.minimum(losses[:, totals > x], x)
+            return capped.sum(axis=0) - x, capped.sum(axis=1), losses[:, totals == x].sum(axis=1)
+
+        if x not in self._splits:
+            excesses, above, at = zip(*self._blocks(reduce), strict=True)
+            known = np.array(self._each(lambda cell: cell._excess(x)))
+            self._splits[x] = np.concatenate(excesses), np.sum(above, axis=0), np.sum(at, axis=0), known
+        return self._splits[x]
+
+    def _tamed(self, x: float) -> tuple[Array, float]:
+        excesses, _, _, known = self._split(x)
+        return excesses, float(known.sum())
+
+    def _inherited(self, measure: str, level: float) -> float:
+        """The cells' own errors, which the sampling interval knows nothing of."""
+        return sum(self._each(lambda cell: cell._error(measure, level)))
+
+    def _error(self, measure: str, level: float) -> float:
+        value, error = self._figure(measure, level)
+        return error + self._inherited(measure, level) if np.isfinite(value) else error
+
+    def _contributions(self, level: float) -> Array:
+        var = self._var(level).value
+        excesses, above, at, known = self._split(var)
+        share_at = (self._years * (1 - level) - len(excesses)) / np.count_nonzero(self._totals == var)
+        return ((above + share_at * at) / self._years + known) / (1 - level)
+
+
+@dataclass(frozen=True, eq=False)
+class _Copula:
+    correlation: Any
+    _: KW_ONLY
+    years: int = 1_000_000
+    random_state: RandomState = None
+
+    def __post_init__(self) -> None:
+        checked_correlation(self.correlation)
+        checked_years(self.years)
+
+    def _degrees(self) -> float:
+        return np.inf
+
+    def _total(self, cells: Cells) -> Total:
+        matrix = _matrix_for(self.correlation, list(cells))
+        return CopulaTotal(cells, matrix, self._degrees(), int(self.years), seed_of(self.random_state))
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianCopula(_Copula):
+    """Cells' yearly totals are joined through correlated normal scores, over ``years`` simulated years.
+
+    ``correlation`` is one number for all pairs, a matrix in the order of the cells, or a DataFrame that
+    names them. The very worst years of different cells do not coincide; under `TCopula` they do.
+
+    >>> GaussianCopula(0.3, random_state=1).years
+    1000000
+    """
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TCopula(_Copula):
+    """As `GaussianCopula`, with Student scores. The fewer ``degrees_of_freedom``, the more extremes coincide.
+
+    >>> TCopula([[1, 0.3], [0.3, 1]], degrees_of_freedom=5).degrees_of_freedom
+    5
+    """
+
+    degrees_of_freedom: float = 4
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._degrees()
+
+    def _degrees(self) -> float:
+        return number("degrees_of_freedom", self.degrees_of_freedom, 1, np.inf)

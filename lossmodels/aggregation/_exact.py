@@ -1,0 +1,97 @@
+"""Convolution of discrete laws."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lossmodels.aggregation._annual import Compound
+from lossmodels.aggregation._distribution import LossDistribution
+from lossmodels.aggregation._grid import common_step
+from lossmodels.aggregation._tables import TableDistribution
+from lossmodels.distributions import CountLaw, SizeLaw
+from lossmodels.distributions._special import Array
+from lossmodels.errors import EngineError
+
+_MOST_PAIRS = 5_000_000
+_MOST_WORK = 2e9
+_SORTING_COST = 50
+
+
+def _too_large() -> EngineError:
+    return EngineError(
+        "These laws have too many possible totals for an exact table. Use the FFT engine and the plain VaR, "
+        "or round the amounts to a coarser step."
+    )
+
+
+def _merged(totals: Array, probabilities: Array) -> tuple[Array, Array]:
+    """Sums that differ only by the order of adding are one total."""
+    order = np.argsort(totals, kind="stable")
+    totals = totals[order]
+    starts = np.flatnonzero(np.r_[True, np.diff(totals) > 1e-13 * totals[1:]])
+    return totals[starts], np.add.reduceat(probabilities[order], starts)
+
+
+def _on_a_step(counts: Array, places: Array, chances: Array) -> Array:
+    masses = counts[-1:]
+    for count in counts[-2::-1]:
+        longer = np.zeros(len(masses) + places[-1])
+        for place, chance in zip(places, chances, strict=True):
+            longer[place : place + len(masses)] += chance * masses
+        longer[0] += count
+        masses = longer
+    return masses
+
+
+def _by_pairs(counts: Array, amounts: Array, chances: Array) -> tuple[Array, Array]:
+    totals, masses, work = np.zeros(1), counts[-1:], 0
+    for count in counts[-2::-1]:
+        work += _SORTING_COST * len(totals) * len(amounts)
+        if len(totals) * len(amounts) > _MOST_PAIRS or work > _MOST_WORK:
+            raise _too_large()
+        totals, masses = _merged(
+            np.r_[0.0, np.add.outer(amounts, totals).ravel()], np.r_[count, np.outer(chances, masses).ravel()]
+        )
+    return totals, masses
+
+
+def exact_table(law: Compound) -> tuple[Array, Array]:
+    """All totals with their probabilities, by Horner's rule on the count's generating function."""
+    if not len(law.atoms):
+        return np.zeros(1), np.ones(1)
+    most = law.frequency.ppf(1 - 1e-16)
+    if most > 1e5:
+        raise _too_large()
+    counts = law.frequency.pmf(np.arange(most + 1))
+    amounts, chances = law.severity._atoms()
+    step = common_step(law.atoms)
+    length = most * amounts[-1] / step if step else np.inf
+    if step and length < _MOST_PAIRS and length * most * len(amounts) / 2 < _MOST_WORK:
+        masses = _on_a_step(counts, np.rint(amounts / step).astype(int), chances)
+        totals = np.arange(len(masses)) * step
+    else:
+        totals, masses = _by_pairs(counts, amounts, chances)
+    return totals[masses > 0], masses[masses > 0]
+
+
+@dataclass(frozen=True)
+class Exact:
+    """Lists every possible total of a discrete severity. Counts less likely than 1e-16 are left out.
+
+    >>> from lossmodels.aggregation import aggregate
+    >>> from lossmodels.distributions import EmpiricalCount, EmpiricalSize
+    >>> aggregate(EmpiricalCount([2]), EmpiricalSize([10, 20]), Exact()).table()
+       total  probability  cumulative
+    0   20.0         0.25        0.25
+    1   30.0         0.50        0.75
+    2   40.0         0.25        1.00
+    """
+
+    def aggregate(self, frequency: CountLaw, severity: SizeLaw) -> LossDistribution:
+        """The distribution of the total."""
+        law = Compound(frequency, severity)
+        if not law.discrete:
+            raise EngineError(
+                f"Exact needs a discrete severity, and {type(severity).__name__} is not. Use FFT or MonteCarlo."
+            )
+        return TableDistribution(*exact_table(law), law)

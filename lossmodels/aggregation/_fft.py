@@ -1,0 +1,48 @@
+"""The default engine."""
+
+from dataclasses import dataclass
+
+from lossmodels.aggregation._annual import Compound
+from lossmodels.aggregation._distribution import LossDistribution
+from lossmodels.aggregation._lattice import by_fft
+from lossmodels.aggregation._options import number, whole
+from lossmodels.aggregation._refinement import LatticeDistribution, Method
+from lossmodels.distributions import CountLaw, SizeLaw
+from lossmodels.errors import LimitError
+
+_MOST_POINTS = 2**26
+
+
+def checked_precision(tolerance: float, max_points: int) -> tuple[float, int]:
+    """The tolerance, and the largest power of two within ``max_points``."""
+    points = whole("max_points", max_points, 1024)
+    if points > _MOST_POINTS:
+        raise LimitError(f"max_points can be at most {_MOST_POINTS:,}, not {points:,}.")
+    return number("tolerance", tolerance, 1e-10, 0.1), 1 << points.bit_length() - 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class FFT:
+    """Fourier transform on a grid that is refined until the relative error is under ``tolerance``.
+
+    A figure that needs more than ``max_points`` comes with its larger error and a finding.
+
+    >>> from lossmodels.aggregation import aggregate
+    >>> from lossmodels.distributions import Lognormal, Poisson
+    >>> round(aggregate(Poisson(100), Lognormal(0, 2), FFT(tolerance=1e-6)).value_at_risk(0.999), 2)
+    5853.06
+    """
+
+    tolerance: float = 1e-4
+    max_points: int = 2**22
+
+    def __post_init__(self) -> None:
+        checked_precision(self.tolerance, self.max_points)
+
+    @property
+    def _method(self) -> Method:
+        return Method("fft", by_fft, *checked_precision(self.tolerance, self.max_points))
+
+    def aggregate(self, frequency: CountLaw, severity: SizeLaw) -> LossDistribution:
+        """The distribution of the total."""
+        return LatticeDistribution(Compound(frequency, severity), self._method)

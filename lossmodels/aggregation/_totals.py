@@ -1,0 +1,199 @@
+"""The total over cells, where it can be had without simulation."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+from scipy.special import expit
+
+from lossmodels.aggregation._annual import AnnualLaw, Outline, Sum
+from lossmodels.aggregation._distribution import Figure, LossDistribution, each_level
+from lossmodels.aggregation._refinement import LatticeDistribution, Method
+from lossmodels.distributions._measures import checked_level, tabulated
+from lossmodels.distributions._special import Array
+from lossmodels.errors import Finding, ParameterError
+from lossmodels.errors._findings import holding, placed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Cells = dict[Any, LossDistribution]
+
+
+def outline(cells: Cells) -> Outline:
+    """What holds for a sum whatever the dependence."""
+    laws = [cell._law for cell in cells.values()]
+    return Outline(
+        sum(law.mean for law in laws), max(law.tail_index for law in laws), all(law.light for law in laws)
+    )
+
+
+class Total(LossDistribution):
+    """The `LossDistribution` of a sum over cells, made by `combine`."""
+
+    _cells: Cells
+
+    def _contributions(self, level: float) -> Array:
+        raise NotImplementedError
+
+    def _over(self, cells: Cells) -> "Total":
+        """The total of these cells, which bear names of this total's, under the same dependence."""
+        raise NotImplementedError
+
+    def _each(self, ask: Callable[[LossDistribution], Any]) -> list[Any]:
+        """An answer from every cell. Their doubts become this total's."""
+        answers = []
+        for name, cell in self._cells.items():
+            with holding() as new:
+                answers.append(ask(cell))
+            for finding in placed(new, cell=str(name)):
+                self._note(finding)
+            self._noted += [f for f in placed(cell._noted, cell=str(name)) if f not in self._noted]
+        return answers
+
+    def _infinite_mean(self) -> list[Finding]:
+        each = (placed(cell._infinite_mean(), cell=str(name)) for name, cell in self._cells.items())
+        return [finding for findings in each for finding in findings]
+
+    def diversification_benefit(self, level: ArrayLike) -> Any:
+        """The sum of the cells' VaRs less the total's, in money. Very heavy tails can make it negative."""
+        return each_level(
+            lambda p: sum(self._each(lambda cell: cell._var(p).value)) - self._var(p).value, level
+        )
+
+    def contributions(self, level: float) -> "pd.Series":
+        """Each cell's mean loss in the total's worst years. They sum to ES, and are NaN if that is infinite."""
+        import pandas as pd
+
+        level = checked_level(level)
+        shares = self._contributions(level) if np.isfinite(self.mean()) else np.nan
+        return pd.Series(shares, index=pd.Index(list(self._cells)), name="contribution", dtype=float)
+
+    def subtotals(self, by: Mapping[Any, Hashable] | Callable[[Any], Hashable]) -> dict[Any, "Total"]:
+        """The total of each group of cells. ``by`` maps a cell's name to its group, as a dict or a function."""
+        groups: dict[Any, Cells] = {}
+        for name, cell in self._cells.items():
+            if not callable(by) and (isinstance(by, str) or name not in by):
+                raise ParameterError(f'by gives no group for the cell "{name}". Map every cell to its group.')
+            groups.setdefault(by(name) if callable(by) else by[name], {})[name] = cell
+        return {group: self._over(cells) for group, cells in groups.items()}
+
+
+class Comonotone(Total):
+    """All cells have their bad years together, so VaRs and ESs add."""
+
+    def __init__(self, cells: Cells) -> None:
+        self._only = next(iter(cells.values())) if len(cells) == 1 else None
+        super().__init__(self._only._law if self._only else outline(cells))
+        self._cells = cells
+
+    def _over(self, cells: Cells) -> Total:
+        return Comonotone(cells)
+
+    def _var(self, level: float) -> Figure:
+        return Figure(*map(sum, zip(*self._each(lambda cell: cell._var(level)), strict=True)))
+
+    def _es(self, level: float) -> Figure:
+        return Figure(*map(sum, zip(*self._each(lambda cell: cell._es(level)), strict=True)))
+
+    def _error(self, measure: str, level: float) -> float:
+        if np.isinf(self._figure(measure, level).value):
+            return 0.0
+        return sum(self._each(lambda cell: cell._error(measure, level)))
+
+    def _bounds(self, level: float) -> tuple[float, float]:
+        low, high = np.sum(self._each(lambda cell: cell._bounds(level)), axis=0)
+        return float(low), float(high)
+
+    def _contributions(self, level: float) -> Array:
+        return np.array(self._each(lambda cell: cell._es(level).value))
+
+    def _quantiles(self, levels: Array) -> Array:
+        return np.asarray(sum(cell._quantiles(levels) for cell in self._cells.values()))
+
+    def _sf(self, x: Array) -> Array:
+        if self._only:
+            return self._each(lambda cell: cell._sf(x))[0]
+        low, high = np.full(len(x), -24.0), np.full(len(x), 24.0)
+        for _ in range(42):
+            middle = (low + high) / 2
+            within = self._quantiles(expit(middle)) <= x
+            low, high = np.where(within, middle, low), np.where(within, high, middle)
+        sf = np.where(low == -24, 1.0, expit(-low))
+        # So far out, no cell's quantiles are precise, and the cell most likely to get there alone decides.
+        if (far := sf < 1e-9).any():
+            sf[far] = np.max(self._each(lambda cell: cell._sf(x[far])), axis=0)
+        return sf
+
+    def _excess(self, x: float) -> float:
+        tail = float(np.clip(self._sf(np.array([x]))[0], 1e-9, 1 - 1e-9))
+        starts = np.array([cell._quantiles(np.array([1 - tail]))[0] for cell in self._cells.values()])
+        beyond = sum(cell._excess(start) for cell, start in zip(self._cells.values(), starts, strict=True))
+        return max(float(beyond - (x - starts.sum()) * tail), 0.0)
+
+    def _table(self) -> tuple[Array, Array]:
+        tables = [cell._table() for cell in self._cells.values()]
+        levels = np.unique(np.r_[np.concatenate([np.cumsum(p) for _, p in tables]).round(14), 0.0])
+        middles = (levels[1:] + levels[:-1]) / 2
+        totals = sum(t[np.minimum(np.cumsum(p).searchsorted(middles), len(t) - 1)] for t, p in tables)
+        return tabulated(totals, np.diff(levels))
+
+
+class Independent(Total, LatticeDistribution):
+    """The product of the cells' transforms. It starts from their laws, whichever engine each cell used."""
+
+    _law: Sum
+
+    def __init__(self, cells: Cells) -> None:
+        laws = [cell._law for cell in cells.values() if isinstance(cell._law, AnnualLaw)]
+        LatticeDistribution.__init__(self, Sum(laws), finest_method(list(cells.values())))
+        self._cells = cells
+
+    def _over(self, cells: Cells) -> Total:
+        return independent(cells)
+
+    def _contributions(self, level: float) -> Array:
+        means = np.array([part.mean for part in self._law.parts])
+        if self._no_loss(level):
+            return means / (1 - level)
+        grid = replace(self._solve(level, shortfall=True)[1], copies=1)
+        # The product rule gives each cell's loss times the chance of each total; dividing is not safe.
+        transforms = [part.transform(grid) for part in self._law.parts]
+        after = [np.ones(1)]
+        for transform in transforms[:0:-1]:
+            after.append(after[-1] * transform)
+        masses = grid.masses(after[-1] * transforms[0])[0]
+        cumulative = np.cumsum(masses)
+        at = int(np.argmax(cumulative >= min(level, cumulative.max())))
+        unused = np.clip((cumulative[at] - level) / masses[at], 0, 1)
+        amounts, before, below = np.arange(grid.points) * grid.step, np.ones(1), []
+        for transform in transforms:
+            weighted = grid.masses(fft.rfft(amounts * fft.irfft(transform)) * before * after.pop())[0]
+            below.append(weighted[: at + 1].sum() - unused * weighted[at])
+            before = before * transform
+        shares = np.maximum(means - below, 0.0) * (means > 0)
+        return shares * self._es(level).value / shares.sum()
+
+
+def finest_method(parts: list[LossDistribution]) -> Method:
+    """FFT, as precise as the most demanding part."""
+    methods = [part._method for part in parts if isinstance(part, LatticeDistribution)] or [Method()]
+    points = max(method.max_points for method in [*methods, Method()])
+    return Method(tolerance=min(method.tolerance for method in methods), max_points=points)
+
+
+def independent(cells: Cells) -> Total:
+    """On a grid where every cell's transform is known; otherwise by simulation, with a finding."""
+    if all(isinstance(cell._law, AnnualLaw) for cell in cells.values()):
+        return Independent(cells)
+    from lossmodels.aggregation._copulas import GaussianCopula
+
+    total = GaussianCopula(0.0, random_state=0)._total(cells)
+    message = (
+        "The independent total is simulated, since a cell has a yearly limit or is itself a dependent total."
+    )
+    total._note(Finding("info", "simulated-total", message))
+    return total
