@@ -61,4 +61,6 @@ def aggregate(
             f"{type(engine).__name__}.aggregate returned a {type(distribution).__name__}. Return "
             "LossDistribution.from_sample(totals) or LossDistribution.from_table(totals, probabilities)."
         )
-    return tied(distribution, Compound(frequency, severity))
+    if distribution._tied:
+        return distribution
+    return tied(distribution, Compound(frequency, severity))._made_by(engine)

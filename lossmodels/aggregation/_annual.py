@@ -79,16 +79,20 @@ class Compound(AnnualLaw):
         return not self.events or self.severity._mgf_limit > 0
 
     @cached_property
-    def _positive(self) -> float:
+    def positive(self) -> float:
         """P(a loss > 0)."""
-        amounts, chances = self.severity._atoms()
-        return float(max(1 - chances[amounts == 0].sum(), 0.0))
+        return self.severity.sf(0.0)
+
+    @property
+    def others(self) -> float:
+        """The mean number of other losses in the year of a given loss."""
+        return max(self.events + self.frequency.var() / self.events - 1, 0.0)
 
     @cached_property
     def zero(self) -> float:
-        if self._positive == 1:
+        if self.positive == 1:
             return self.frequency.pmf(0)
-        return float(self.frequency._pgf(np.array([-self._positive]))[0])
+        return float(self.frequency._pgf(np.array([-self.positive]))[0])
 
     @cached_property
     def atoms(self) -> Array:
@@ -101,7 +105,7 @@ class Compound(AnnualLaw):
 
     @cached_property
     def unit(self) -> float:
-        return self.severity.isf(self._positive / 2) or 1.0
+        return self.severity.isf(self.positive / 2) or 1.0
 
     def transform(self, grid: Grid) -> Array:
         return self.frequency._pgf(grid.increment(self.severity))
@@ -113,10 +117,9 @@ class Compound(AnnualLaw):
     def guess(self, tail: float) -> float:
         if tail >= 1 - self.zero:
             return 0.0
-        largest = self.severity.isf(min(tail / self.events, self._positive / 2))
-        others = self.events + self.frequency.var() / self.events - 1
+        largest = self.severity.isf(min(tail / self.events, self.positive / 2))
         typical = self.severity._layers(np.array([0.0, largest]))[0]
-        return float(largest + max(others, 0.0) * typical)
+        return float(largest + self.others * typical)
 
     def none_above(self, x: float) -> float:
         return float(self.frequency._pgf(-self.severity.sf(np.array([x])))[0])
@@ -124,8 +127,7 @@ class Compound(AnnualLaw):
     def least_sf(self, x: Array) -> Array:
         # Bonferroni's bound on the chance that one loss alone is above x.
         one = self.severity.sf(x)
-        pairs = (self.frequency.var() + self.events**2 - self.events) / 2
-        return np.maximum(self.events * one - pairs * one**2, 0.0)
+        return self.events * one * np.maximum(1 - self.others * one / 2, 0.0) if self.events else 0 * one
 
 
 class _Several(AnnualLaw):
@@ -176,7 +178,7 @@ class Sum(_Several):
 
     def least_sf(self, x: Array) -> Array:
         each = sum(part.least_sf(x) for part in self.parts)
-        return each / (1 + each)
+        return np.asarray(each / (1 + each))
 
 
 class Mixture(_Several):

@@ -29,6 +29,12 @@ class Figure(NamedTuple):
     error: float
 
 
+def checked_levels(levels: Any) -> list[float]:
+    """One level or several, as a list."""
+    several = isinstance(levels, Iterable) and not isinstance(levels, str)
+    return [_measures.checked_level(level) for level in (levels if several else [levels])]
+
+
 def each_level(function: Callable[[float], float], level: Any) -> Any:
     """The figure at one level, or an array of them."""
     levels = np.asarray(level, dtype=object)
@@ -48,10 +54,22 @@ class LossDistribution:
     (19.0, 100.0, 280)
     """
 
+    _engine: Any = None
+    _tied = True
+    """False for a bare table or sample, whose law is no more than itself."""
+
     def __init__(self, law: AnnualLaw | Outline) -> None:
         self._law = law
         self._noted: list[Finding] = []
         self._announced: set[Finding] = set()
+
+    def _made_by(self, engine: Any) -> "LossDistribution":
+        self._engine = engine
+        return self
+
+    def _no_loss(self, level: Any) -> Any:
+        """Whether years without a loss reach the level, up to rounding."""
+        return level <= self._law.zero * (1 + 2e-15)  # type: ignore[union-attr]
 
     def _var(self, level: float) -> Figure:
         raise NotImplementedError
@@ -206,7 +224,7 @@ class LossDistribution:
         """VaR and ES with their numerical errors, and the unexpected loss, by level."""
         import pandas as pd
 
-        levels = np.atleast_1d(levels if np.isscalar(levels) else list(levels))  # type: ignore[arg-type]
+        levels = checked_levels(levels)
         columns = {}
         for measure in MEASURES[:2]:
             columns[measure] = getattr(self, measure)(levels)

@@ -94,4 +94,4 @@ class Exact:
             raise EngineError(
                 f"Exact needs a discrete severity, and {type(severity).__name__} is not. Use FFT or MonteCarlo."
             )
-        return TableDistribution(*exact_table(law), law)
+        return TableDistribution(*exact_table(law), law)._made_by(self)

@@ -39,10 +39,7 @@ class FFT:
     def __post_init__(self) -> None:
         checked_precision(self.tolerance, self.max_points)
 
-    @property
-    def _method(self) -> Method:
-        return Method("fft", by_fft, *checked_precision(self.tolerance, self.max_points))
-
     def aggregate(self, frequency: CountLaw, severity: SizeLaw) -> LossDistribution:
         """The distribution of the total."""
-        return LatticeDistribution(Compound(frequency, severity), self._method)
+        method = Method(by_fft, *checked_precision(self.tolerance, self.max_points))
+        return LatticeDistribution(Compound(frequency, severity), method)._made_by(self)

@@ -76,7 +76,10 @@ class Grid:
         """P(the rounded loss > each point), for each copy."""
         edges = np.arange(self.points + 1) * self.step
         if self.rounding == "mean":
-            above = law._layers(edges) / self.step
+            above = np.zeros(self.points)
+            # With many losses a year, most of a long grid lies where a single loss never gets.
+            reach = self.points if self.points <= 2**13 else edges.searchsorted(law.isf(1e-40)) + 1
+            above[:reach] = law._layers(edges[: reach + 1]) / self.step
         elif self.rounding == "up":
             above = law.sf(edges[:-1] * (1 + 1e-13))
         elif self.rounding == "down":
@@ -85,7 +88,7 @@ class Grid:
             amounts, chances = law._atoms()
             inside = amounts < self.window - self.step / 2
             places = np.rint(amounts[inside] / self.step).astype(int)
-            above = 1 - np.cumsum(np.bincount(places, chances[inside], self.points))
+            above = 1 - np.cumsum(np.bincount(places, chances[inside], self.points), dtype=float)
         each = [above]
         for _ in range(1, self.copies):
             each.append((each[-1][::2] + each[-1][1::2]) / 2)

@@ -45,6 +45,16 @@ class Lattice:
     masses: Array
     jumps: Array | None = None
 
+    @classmethod
+    def copies(
+        cls, grid: Grid, zero: float, masses: list[Array], jumps: list[Array] | None
+    ) -> list["Lattice"]:
+        """One for each copy of the grid."""
+        return [
+            cls(grid.window / size, zero, masses[copy], jumps[copy] if jumps else None)
+            for copy, size in enumerate(grid.sizes)
+        ]
+
     @cached_property
     def cumulative(self) -> Array:
         return self.zero + np.cumsum(self.masses)
@@ -98,7 +108,7 @@ def by_fft(law: AnnualLaw, grid: Grid, aligned: bool) -> Lattices:
     """The total by Fourier transform. ``aligned`` says that its atoms lie on every copy of the grid."""
     transform = law.transform(grid)
     each = grid.masses(transform - law.zero)
-    jumps: list[Any] = [None] * grid.copies
+    jumps = None
     if aligned and law.discrete:
         jumps = each
     elif aligned:
@@ -109,7 +119,7 @@ def by_fft(law: AnnualLaw, grid: Grid, aligned: bool) -> Lattices:
     size = np.abs(finest) + (law.zero > 0.01 * abs(finest[0])) * law.zero
     return Lattices(
         grid,
-        [Lattice(grid.window / n, law.zero, m, j) for n, m, j in zip(grid.sizes, each, jumps, strict=True)],
+        Lattice.copies(grid, law.zero, each, jumps),
         rounding=4 * EPSILON * np.sqrt(grid.points),
         tilted_rounding=16 * EPSILON * float(size @ weights),
         wrapping=law.none_above(grid.window),

@@ -1,7 +1,7 @@
 """Simulation of years, in blocks of bounded memory."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -78,22 +78,25 @@ class SimulatedYears(Simulated):
 
     def _block(self, size: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
         totals, large_years, large = np.zeros(size), [np.empty(0, int)], [np.empty(0)]
-        recovered = np.zeros(size)
+        claims = np.zeros(size)
         counts = self._gross.frequency._sample(size, rng)
         for losses, years, starts in in_pieces(counts, self._gross.severity, rng):
             totals[years] += np.add.reduceat(losses, starts)
-            self._claim(recovered, losses, years, starts)
+            self._claim(claims, losses, years, starts)
             places = np.flatnonzero(losses > self._large)
             large_years.append(years[starts.searchsorted(places, "right") - 1])
             large.append(losses[places])
-        return totals - recovered, np.concatenate(large_years), np.concatenate(large)
+        return self._net(totals, claims), np.concatenate(large_years), np.concatenate(large)
 
-    def _claim(self, recovered: Array, losses: Array, years: Array, starts: Array) -> None:
-        """Add what insurance pays for these losses to each year's recovery."""
+    def _claim(self, claims: Array, losses: Array, years: Array, starts: Array) -> None:
+        """Add these losses to each year's insurance claims, where there is a policy."""
 
-    @property
-    def _most_recovered(self) -> float:
-        return 0.0
+    def _net(self, totals: Array, claims: Array) -> Array:
+        return totals
+
+    def _cut(self, x: float) -> float:
+        """A loss that is enough to put its year above x, so that all it has beyond that is excess."""
+        return x
 
     @cached_property
     def _simulation(self) -> tuple[Array, Array, Array]:
@@ -111,9 +114,8 @@ class SimulatedYears(Simulated):
         return self._simulation[0]
 
     def _tamed(self, x: float) -> tuple[Array, float]:
-        # A loss above the cut puts its year above x, so all that it has beyond the cut is excess.
         totals, years, losses = self._simulation
-        cut = max(x + self._most_recovered, self._large)
+        cut = max(self._cut(x), self._large)
         beyond, over = np.flatnonzero(totals > x), (losses > cut) & (totals[years] > x)
         known = np.bincount(beyond.searchsorted(years[over]), losses[over] - cut, len(beyond))
         mean = self._gross.severity._layers(np.array([cut, np.inf]))[0] if self._gross.events else 0.0
@@ -147,4 +149,5 @@ class MonteCarlo:
     def aggregate(self, frequency: CountLaw, severity: SizeLaw) -> LossDistribution:
         """The distribution of the total."""
         law, seed = Compound(frequency, severity), seed_of(self.random_state)
-        return SimulatedYears(law, int(self.years), seed, int(self.n_jobs), self.progress)
+        simulated = SimulatedYears(law, int(self.years), seed, int(self.n_jobs), self.progress)
+        return simulated._made_by(replace(self, random_state=seed))

@@ -26,7 +26,6 @@ _ANCHORS = expit(np.arange(-12.0, 22.0))
 class Method(NamedTuple):
     """How probabilities are put on a grid, and how far that may be pushed."""
 
-    name: str = "fft"
     compute: Callable[[Any, Grid, bool], Lattices] = by_fft
     tolerance: float = 1e-4
     max_points: int = 2**22
@@ -163,9 +162,6 @@ class LatticeDistribution(LossDistribution):
 
     def _finer(self, grid: Grid, factor: int) -> Grid:
         return replace(grid, points=min(grid.points * factor, self._method.max_points))
-
-    def _no_loss(self, level: Any) -> Any:
-        return level <= self._law.zero * (1 + 8 * EPSILON)
 
     def _checked(self, name: str, level: float, figure: Figure) -> Figure:
         if figure.error > self._method.tolerance * figure.value:

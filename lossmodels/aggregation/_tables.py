@@ -98,6 +98,10 @@ class Simulated(LossDistribution):
         return self._sorted[np.clip(np.ceil(levels * years * (1 - 1e-14)).astype(int) - 1, 0, years - 1)]
 
     def _bounds(self, level: float) -> tuple[float, float]:
+        return self._interval(level)
+
+    def _interval(self, level: float) -> tuple[float, float]:
+        """The order statistics that enclose the true VaR."""
         years = len(self._sorted)
         low, high = (int(place) for place in stats.binom.ppf([_RISK, 1 - _RISK], years, level))
         return (
@@ -113,11 +117,11 @@ class Simulated(LossDistribution):
                 f"its figures are unreliable. Simulate {100 / (1 - level):,.0f} years or more."
             )
             self._note(Finding("warning", "few-years", message, figure=years, category=ApproximationWarning))
-        value, (low, high) = float(self._quantiles(np.asarray(level))), self._bounds(level)
+        value, (low, high) = float(self._quantiles(np.asarray(level))), self._interval(level)
         return Figure(value, max(value - low, high - value))
 
     def _es(self, level: float) -> Figure:
-        var, years = self._var(level), len(self._sorted)
+        var, years = Simulated._var(self, level), len(self._sorted)
         excesses, known = self._tamed(var.value)
         mean = excesses.sum() / years
         deviation = np.sqrt(max(excesses @ excesses / years - mean**2, 0.0) / years)

@@ -1,6 +1,6 @@
 """Count and loss-size laws as immutable values, and risk measures. Nothing here is fitted."""
 
-from lossmodels.distributions import _horizon, _scipy  # noqa: F401  (makes their saved laws loadable)
+from lossmodels.distributions import _horizon, _retained, _scipy  # noqa: F401  (makes their saved laws loadable)
 from lossmodels.distributions._count import CountLaw
 from lossmodels.distributions._count_families import EmpiricalCount, NegativeBinomial, Poisson
 from lossmodels.distributions._count_mixtures import Hurdle, ZeroInflated

@@ -38,6 +38,10 @@ class EmpiricalSize(SizeLaw):
         """P(X > each value)."""
         return survivals(self.probabilities)
 
+    @cached_property
+    def _mean(self) -> float:
+        return float(self.values @ self.probabilities)
+
     def support(self) -> tuple[float, float]:
         return float(self.values[0]), float(self.values[-1])
 

@@ -17,8 +17,9 @@ _RANGES = {
     "positive and finite": lambda x: np.isfinite(x) & (x > 0),
     "finite and at least 0": lambda x: np.isfinite(x) & (x >= 0),
     "between 0 and 1": lambda x: (x >= 0) & (x <= 1),
+    "at least 0": lambda x: x >= 0,
 }
-FINITE, POSITIVE, NON_NEGATIVE, PROBABILITY = _RANGES
+FINITE, POSITIVE, NON_NEGATIVE, PROBABILITY, LIMIT = _RANGES
 
 
 def checked(name: str, value: Any, allowed: str) -> Any:

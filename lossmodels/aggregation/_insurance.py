@@ -1,0 +1,221 @@
+"""Insurance of single losses and of the year, and the relief that it may give to capital."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lossmodels.aggregation._aggregate import aggregate
+from lossmodels.aggregation._annual import Compound, Outline
+from lossmodels.aggregation._combine import MixedDistribution
+from lossmodels.aggregation._distribution import (
+    MEASURES,
+    Figure,
+    LossDistribution,
+    checked_levels,
+    each_level,
+)
+from lossmodels.aggregation._monte_carlo import SimulatedYears
+from lossmodels.aggregation._options import checked_years, number, seed_of
+from lossmodels.aggregation._totals import Total
+from lossmodels.distributions import SizeLaw
+from lossmodels.distributions._law import NON_NEGATIVE, RandomState, checked
+from lossmodels.distributions._retained import retained
+from lossmodels.distributions._special import Array
+from lossmodels.errors import Finding, ParameterError
+from lossmodels.errors._findings import by_gravity
+from lossmodels.errors._wording import suggestion
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True)
+class Insurance:
+    """A policy that pays the part of each loss above ``deductible``, up to ``limit``.
+
+    It pays at most ``yearly_limit`` in the period. The share ``haircut`` of what it pays is then not counted,
+    for doubts about payment. Amounts are in the money of the losses.
+
+    >>> Insurance(deductible=1e5, limit=5e6, haircut=0.1).yearly_limit
+    inf
+    """
+
+    deductible: float = 0.0
+    limit: float = np.inf
+    yearly_limit: float = np.inf
+    haircut: float = 0.0
+
+    def __post_init__(self) -> None:
+        for key, most in {
+            "deductible": np.inf,
+            "limit": np.inf,
+            "yearly_limit": np.inf,
+            "haircut": 1,
+        }.items():
+            object.__setattr__(self, key, number(key, getattr(self, key), 0, most))
+        checked("deductible", self.deductible, NON_NEGATIVE)
+
+    def _retained(self, severity: SizeLaw) -> SizeLaw:
+        return retained(severity, self.deductible, min(self.limit, self.yearly_limit), 1 - self.haircut)
+
+
+class NetYears(SimulatedYears):
+    """A yearly limit ties a year's losses together, so the net total is simulated.
+
+    It lies between figures that the FFT gives, and the simulation is held within them.
+    """
+
+    def __init__(self, law: Compound, insurance: Insurance, years: int, seed: int) -> None:
+        super().__init__(law, years, seed)
+        self._insurance = insurance
+        self._uninsured = aggregate(law.frequency, law.severity)
+        self._unlimited = aggregate(law.frequency, insurance._retained(law.severity))
+        mean = self._unlimited._law.mean
+        if np.isfinite(mean):
+            claim = retained(law.severity, 0.0, insurance.deductible, 1.0)
+            claims = aggregate(law.frequency, claim.capped(min(insurance.limit, insurance.yearly_limit)))
+            mean += (1 - insurance.haircut) * claims._excess(insurance.yearly_limit)
+        self._law = Outline(mean, law.tail_index, law.light)
+
+    def _claim(self, claims: Array, losses: Array, years: Array, starts: Array) -> None:
+        each = np.clip(losses - self._insurance.deductible, 0, self._insurance.limit)
+        claims[years] += np.add.reduceat(each, starts)
+
+    def _net(self, totals: Array, claims: Array) -> Array:
+        paid = (1 - self._insurance.haircut) * np.minimum(claims, self._insurance.yearly_limit)
+        return np.maximum(totals - paid, 0.0)
+
+    @property
+    def _most_recovered(self) -> float:
+        return (1 - self._insurance.haircut) * self._insurance.yearly_limit
+
+    def _cut(self, x: float) -> float:
+        # Above this, no more of a loss is paid, so what lies beyond the cut is the bank's in full.
+        return max(x + self._most_recovered, self._insurance.deductible + self._insurance.yearly_limit)
+
+    def _held(self, measure: str, level: float, simulated: Figure) -> Figure:
+        gross, unlimited = self._uninsured._figure(measure, level), self._unlimited._figure(measure, level)
+        low = max(unlimited.value, gross.value - self._most_recovered)
+        high = max(gross.value, low)
+        value = min(max(simulated.value, low), high)
+        return Figure(
+            value, min(simulated.error, max(value - low, high - value)) + gross.error + unlimited.error
+        )
+
+    def _var(self, level: float) -> Figure:
+        return self._held("value_at_risk", level, super()._var(level))
+
+    def _es(self, level: float) -> Figure:
+        value, error = self._held("expected_shortfall", level, super()._es(level))
+        return Figure(max(value, self._var(level).value), error)
+
+    def _bounds(self, level: float) -> tuple[float, float]:
+        return LossDistribution._bounds(self, level)
+
+
+def _net(gross: LossDistribution, insurance: Any, years: int, seed: int) -> LossDistribution:
+    if isinstance(gross, Total):
+        policies = insurance if isinstance(insurance, Mapping) else dict.fromkeys(gross._cells, insurance)
+        for name in policies:
+            if name not in gross._cells:
+                raise ParameterError(f'There is no cell "{name}" to insure. {suggestion(name, gross._cells)}')
+        cells = {
+            name: _net(cell, policies[name], years, seed + place) if name in policies else cell
+            for place, (name, cell) in enumerate(gross._cells.items())
+        }
+        return gross._over(cells)
+    if not isinstance(insurance, Insurance):
+        raise ParameterError(f"One cell takes one Insurance(...), not {insurance!r}.")
+    if isinstance(gross, MixedDistribution):
+        return MixedDistribution(
+            [_net(part, insurance, years, seed) for part in gross._parts], gross._law.weights
+        )
+    law = gross._law
+    if not isinstance(law, Compound) or not gross._tied:
+        raise ParameterError(
+            "Insurance acts on single losses, which this distribution does not know. "
+            "Insure what aggregate returns, with one policy."
+        )
+    if insurance.haircut == 1 or 0 in (insurance.limit, insurance.yearly_limit, law.mean):
+        return gross
+    if np.isinf(insurance.yearly_limit):
+        return aggregate(law.frequency, insurance._retained(law.severity), gross._engine)
+    return NetYears(law, insurance, years, seed)
+
+
+@dataclass(frozen=True)
+class Insured:
+    """A loss distribution before and after insurance, made by `insure`.
+
+    ``gross`` and ``net`` are the two distributions. The methods here give capital figures, whose relief is
+    at most ``relief_cap`` of the gross figure; ``net`` knows no such cap.
+    """
+
+    gross: LossDistribution
+    net: LossDistribution
+    relief_cap: float
+
+    def _capped(self, measure: str, level: float) -> float:
+        gross, net = (side._figure(measure, level).value for side in (self.gross, self.net))
+        return min(max(net, (1 - self.relief_cap) * gross if self.relief_cap < 1 else 0.0), gross)
+
+    def value_at_risk(self, level: ArrayLike) -> Any:
+        """Net VaR, with the relief capped."""
+        return each_level(lambda p: self._capped("value_at_risk", p), level)
+
+    def expected_shortfall(self, level: ArrayLike) -> Any:
+        """Net ES, with the relief capped."""
+        return each_level(lambda p: self._capped("expected_shortfall", p), level)
+
+    @property
+    def findings(self) -> list[Finding]:
+        """The doubts about both distributions."""
+        return by_gravity([*self.gross.findings, *self.net.findings])
+
+    def summary(self, levels: Iterable[float] = (0.99, 0.999)) -> "pd.DataFrame":
+        """Gross and net with their errors, the relief allowed, and the figure after it, by measure and level."""
+        import pandas as pd
+
+        index = pd.MultiIndex.from_product([MEASURES[:2], checked_levels(levels)], names=["measure", "level"])
+        rows = []
+        for measure, level in index:
+            row: dict[str, float] = {}
+            capped = self._capped(measure, level)
+            for name, side in (("gross", self.gross), ("net", self.net)):
+                row |= {
+                    name: side._figure(measure, level).value,
+                    f"{name}_error": side._error(measure, level),
+                }
+            relief = row["gross"] - capped if np.isfinite(capped) else np.nan
+            rows.append(row | {"relief": relief, "capped_net": capped})
+        return pd.DataFrame(rows, index)
+
+
+def insure(
+    distribution: LossDistribution,
+    insurance: Insurance | Mapping[Any, Insurance],
+    *,
+    relief_cap: float = 0.2,
+    years: int = 1_000_000,
+    random_state: RandomState = None,
+) -> Insured:
+    """Gross and net figures of one cell, or of a total over cells.
+
+    For a total, ``insurance`` names the policy of each insured cell; a single policy gives every cell those
+    terms, each with a yearly limit of its own. ``relief_cap`` applies to the total. Only a yearly limit
+    needs a simulation, of ``years`` years.
+
+    >>> from lossmodels.distributions import Lognormal, Poisson
+    >>> insured = insure(aggregate(Poisson(10), Lognormal(0, 2)), Insurance(deductible=100, limit=1000))
+    >>> [round(side.value_at_risk(0.999)) for side in (insured.gross, insured.net, insured)]
+    [1779, 758, 1423]
+    """
+    if not isinstance(distribution, LossDistribution):
+        raise ParameterError(f"insure needs what aggregate or combine returns, not {distribution!r}.")
+    cap = number("relief_cap", relief_cap, 0, 1)
+    return Insured(
+        distribution, _net(distribution, insurance, checked_years(years), seed_of(random_state)), cap
+    )

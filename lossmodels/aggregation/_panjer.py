@@ -1,0 +1,103 @@
+"""Panjer's recursion: the FFT's grids, without its transform, tilt or wrap-around."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lossmodels.aggregation._annual import Compound
+from lossmodels.aggregation._distribution import LossDistribution
+from lossmodels.aggregation._fft import checked_precision
+from lossmodels.aggregation._grid import EPSILON, USABLE, Grid
+from lossmodels.aggregation._lattice import Lattice, Lattices
+from lossmodels.aggregation._refinement import LatticeDistribution, Method
+from lossmodels.distributions import CountLaw, NegativeBinomial, Poisson, SizeLaw
+from lossmodels.distributions._count_mixtures import CountMixture, _ZeroModified
+from lossmodels.distributions._special import Array
+from lossmodels.errors import EngineError
+
+_HUGE = 1e150
+
+
+def _terms(law: CountLaw) -> list[tuple[float, float, float]]:
+    """Weight, rate and alpha of the Poisson and NB laws that make up the positive counts."""
+    if isinstance(law, Poisson | NegativeBinomial):
+        return [(1.0, law.rate, getattr(law, "alpha", 0.0))]
+    if isinstance(law, _ZeroModified):
+        parts = [(law._weight, law.base)]
+    elif isinstance(law, CountMixture):
+        parts = [(weight, law.components._row(row)) for row, weight in enumerate(law.probabilities)]
+    else:
+        raise EngineError(
+            "Panjer needs a Poisson or NB frequency, or a zero-inflated, hurdle or mixed form of one, and "
+            f"{type(law).__name__} is none of these. Use FFT or MonteCarlo."
+        )
+    return [(share * weight, rate, alpha) for share, part in parts for weight, rate, alpha in _terms(part)]
+
+
+def _log_none(rate: float, alpha: float) -> float:
+    return -np.log1p(alpha * rate) / alpha if alpha else -rate
+
+
+def _recursion(rate: float, alpha: float, above: Array, positive: float) -> Array:
+    """The total's probabilities, less that of no positive loss.
+
+    g(k) = c Σ (alpha + (1 - alpha) j / k) f(j) g(k - j), with c = rate / (1 + alpha rate P(loss > 0)).
+    """
+    count = int(len(above) * USABLE)
+    f = np.trim_zeros(-np.diff(above[:count]), "b")[::-1] * rate / (1 + alpha * rate * above[0])
+    flat, sloped, reach = alpha * f, (1 - alpha) * np.arange(len(f), 0, -1) * f, len(f)
+    # g(0) underflows from about 700 losses a year, so g is held as a multiple of exp(log_scale).
+    g, log_scale = np.zeros(count), _log_none(rate * above[0], alpha)
+    first = -np.exp(log_scale) * np.expm1(min(_log_none(rate * positive, alpha) - log_scale, 700.0))
+    g[0] = 1.0
+    for k in range(1, count if reach else 0):
+        earlier, start = g[max(k - reach, 0) : k], max(reach - k, 0)
+        g[k] = sloped[start:] @ earlier / k + (flat[start:] @ earlier if alpha else 0.0)
+        if g[k] > _HUGE:
+            # Numbers that would become subnormal count for nothing, and are slow to multiply.
+            g[: k + 1] = np.where(g[: k + 1] > 1e-100, g[: k + 1] / _HUGE, 0.0)
+            log_scale += np.log(_HUGE)
+    g *= np.exp(log_scale)
+    g[0] = first
+    return g
+
+
+def by_recursion(law: Compound, grid: Grid, aligned: bool) -> Lattices:
+    """The total by recursion. ``aligned`` says that its atoms lie on every copy of the grid."""
+    terms = _terms(law.frequency)
+
+    def masses(on: Grid) -> list[Array]:
+        return [
+            np.sum([w * _recursion(rate, alpha, above, law.positive) for w, rate, alpha in terms], axis=0)
+            for above in on.survivals(law.severity)
+        ]
+
+    each = masses(grid)
+    jumps = None if not aligned else each if law.discrete else masses(replace(grid, rounding="atoms"))
+    rounding = 8 * EPSILON * (max(rate for _, rate, _ in terms) + np.sqrt(grid.points))
+    return Lattices(grid, Lattice.copies(grid, law.zero, each, jumps), rounding)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Panjer:
+    """Panjer's recursion, with the options of `FFT`. It is slower, and serves as a check on it.
+
+    The frequency must be Poisson or NB, plain, zero-inflated, hurdle or mixed.
+
+    >>> from lossmodels.aggregation import aggregate
+    >>> from lossmodels.distributions import Lognormal, Poisson
+    >>> round(aggregate(Poisson(10), Lognormal(0, 2), Panjer()).value_at_risk(0.999))
+    1779
+    """
+
+    tolerance: float = 1e-4
+    max_points: int = 2**18
+
+    def __post_init__(self) -> None:
+        checked_precision(self.tolerance, self.max_points)
+
+    def aggregate(self, frequency: CountLaw, severity: SizeLaw) -> LossDistribution:
+        """The distribution of the total."""
+        _terms(frequency)
+        method = Method(by_recursion, *checked_precision(self.tolerance, self.max_points))
+        return LatticeDistribution(Compound(frequency, severity), method)._made_by(self)
