@@ -5,6 +5,7 @@ from lossmodels.distributions._count import CountLaw
 from lossmodels.distributions._count_families import EmpiricalCount, NegativeBinomial, Poisson
 from lossmodels.distributions._count_mixtures import Hurdle, ZeroInflated
 from lossmodels.distributions._empirical_size import EmpiricalSize
+from lossmodels.distributions._g_and_h import GAndH
 from lossmodels.distributions._law import law_from_dict
 from lossmodels.distributions._lognormal import Lognormal
 from lossmodels.distributions._pareto import GeneralizedPareto, Spliced
@@ -16,6 +17,7 @@ __all__ = [
     "CountLaw",
     "EmpiricalCount",
     "EmpiricalSize",
+    "GAndH",
     "Gamma",
     "GeneralizedPareto",
     "Hurdle",

@@ -1,0 +1,165 @@
+"""A maximum with what follows from it: covariance, undetermined directions, and the tail index's profile."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, stats
+
+from lossmodels.distributions._special import Array
+from lossmodels.errors import IdentificationError
+from lossmodels.likelihood._covariance import LINKS, Estimates, Key, invert_information, marked
+from lossmodels.likelihood._newton import Maximum, Objective, maximise
+from lossmodels.severity._family import Family, FamilyLikelihood, box
+from lossmodels.severity._jet import Jet, derivatives, variables
+from lossmodels.severity._sample import Sample
+
+
+class Reported(NamedTuple):
+    """A parameter in the user's units, as a function of the coordinates."""
+
+    key: Key
+    jet: Jet
+    link: str | None
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A maximum in a box. ``index`` is the coordinate and link of the tail index, if the law has one.
+
+    ``edges`` maps the coordinates whose lower bound is a true boundary to the parameters that it holds. Any other
+    bound only stops a drift. The leading coordinates are held at the ``earlier`` fit, if there is one.
+    """
+
+    objective: Objective
+    maximum: Maximum
+    lower: Array
+    upper: Array
+    edges: dict[int, list[Key]]
+    index: tuple[int, str] | None = None
+    earlier: "Fit | None" = None
+
+    @property
+    def _edges_reached(self) -> list[int]:
+        return [at for at in self.edges if self.maximum.point[at] <= self.lower[at] < self.upper[at]]
+
+    @property
+    def on_boundary(self) -> list[Key]:
+        own = [key for at in self._edges_reached for key in self.edges[at]]
+        return own + (self.earlier.on_boundary if self.earlier else [])
+
+    @cached_property
+    def _uncertainty(self) -> tuple[Array, Array]:
+        """The coordinates' covariance, and the undetermined directions as columns."""
+        axes, pinned = np.eye(len(self.lower)), self.lower == self.upper
+        free, stopped = ~self.maximum.at_bound & ~pinned, self.maximum.at_bound & ~pinned
+        stopped[self._edges_reached] = False
+        inverse, flat = invert_information(-self.maximum.hessian[free][:, free])
+        cov = axes[:, free] @ inverse @ axes[free]
+        flat = np.hstack([axes[:, free] @ flat, axes[:, stopped]])
+        if self.earlier is None:
+            return cov, flat
+        carried = (axes + cov @ self.maximum.hessian)[:, pinned]
+        first_cov, first_flat = self.earlier._uncertainty
+        return cov + carried @ first_cov @ carried.T, np.hstack([flat, axes[:, pinned] @ first_flat])
+
+    def estimates(self, reported: Sequence[Reported]) -> Estimates:
+        cov, flat = self._uncertainty
+        keys = [each.key for each in reported]
+        values, slopes, _ = map(np.array, zip(*(derivatives(e.jet, len(cov)) for e in reported), strict=True))
+        # A share of 1e-3 is above the leak of a flat direction into the others.
+        sizes = np.array(
+            [
+                LINKS[e.link][2](v) if e.link else abs(s).max()
+                for e, v, s in zip(reported, values, slopes, strict=True)
+            ]
+        )
+        held = np.array([key in self.on_boundary for key in keys])
+        lost = (abs(slopes @ flat) > 1e-3 * sizes[:, None]).any(axis=1) & ~held
+        with np.errstate(
+            over="ignore", invalid="ignore"
+        ):  # A drifting scale may be near the end of the floats.
+            natural = marked(slopes @ cov @ slopes.T, undetermined=lost, on_boundary=held)
+        return Estimates(keys, values, natural, {each.key: each.link for each in reported if each.link})
+
+    def _pinned(self, value: float, start: Array) -> Maximum:
+        """The maximum with the tail index's coordinate at ``value``, by shorter steps where a loss falls outside."""
+        assert self.index is not None
+        at, goal = self.index[0], value
+        for _ in range(200):
+            lower, upper = self.lower.copy(), self.upper.copy()
+            lower[at] = upper[at] = goal
+            found = maximise(self.objective, start, lower=lower, upper=upper, tolerance=1e-8)
+            if not np.isfinite(found.value):
+                goal = (goal + start[at]) / 2
+            elif goal == value:
+                return found
+            else:
+                start, goal = found.point, value
+        raise IdentificationError(
+            "The profile likelihood of the tail index could not be followed. Use conf_int()."
+        )
+
+    def admits_index(self, index: float, level: float = 0.95) -> bool:
+        """Whether the profile-likelihood interval holds this tail index."""
+        assert self.index is not None
+        at, link = self.index
+        value = float(np.log(index)) if link == "log" else index
+        if not self.lower[at] <= value <= self.upper[at]:
+            return False
+        drop = self.maximum.value - self._pinned(value, self.maximum.point).value
+        return bool(2 * drop <= stats.chi2.ppf(level, 1))
+
+    def index_interval(self, level: float) -> tuple[float, float]:
+        """The tail indices that a likelihood-ratio test does not reject."""
+        assert self.index is not None
+        at, link = self.index
+        ends = [self._interval_end(at, side, float(stats.chi2.ppf(level, 1)) / 2) for side in (-1, 1)]
+        low, high = np.exp(ends) if link == "log" else np.maximum(ends, self.lower[at])
+        return float(low), float(high)
+
+    def _interval_end(self, at: int, side: int, drop: float) -> float:
+        # Just inside the bound, since at a GPD shape of -1 the maximum lies on the end of the support.
+        wall = self.upper[at] if side > 0 else self.lower[at] + 1e-4
+        step = float(np.clip(np.sqrt(self._uncertainty[0][at, at]), 0.01, 0.5))
+        inside = self.maximum
+
+        def spare(value: float) -> float:
+            return self._pinned(value, inside.point).value - self.maximum.value + drop
+
+        while side * (wall - inside.point[at]) > 0:
+            goal = inside.point[at] + side * step
+            goal = goal if side * (wall - goal) > 0 else wall
+            trial = self._pinned(goal, inside.point)
+            if trial.value < self.maximum.value - drop:
+                return float(optimize.brentq(spare, inside.point[at], goal, xtol=1e-7))
+            inside, step = trial, 1.5 * step
+        return side * np.inf
+
+
+def reported_by(family: Family, part: str, coordinates: Sequence[Jet]) -> list[Reported]:
+    jets = family.natural(coordinates)
+    return [
+        Reported((part, name), jet, link)
+        for (name, link), jet in zip(family.links.items(), jets, strict=True)
+    ]
+
+
+def edges_of(family: Family, part: str) -> dict[int, list[Key]]:
+    return {at: [(part, name) for name in names] for at, names in family.edges.items()}
+
+
+def fit_family(family: Family, sample: Sample, part: str) -> tuple[Fit, Estimates]:
+    """One family fitted to a whole sample by maximum likelihood."""
+    objective = FamilyLikelihood(family, sample.terms(family.lowest))
+    maximum = family.climb(objective)
+    if not np.isfinite(maximum.value):
+        raise IdentificationError(
+            f"The {family.name} likelihood cannot be evaluated on losses from {sample.losses.min():.6g} to "
+            f"{sample.losses.max():.6g}. Check the extreme amounts, or use another family."
+        )
+    index = (0, family.index_link) if family.index_link else None
+    fit = Fit(objective, maximum, *box(family.bounds(family.room)), edges_of(family, part), index)
+    return fit, fit.estimates(reported_by(family, part, variables(maximum.point)))

@@ -1,0 +1,147 @@
+"""One family for all losses, or a generalised Pareto law for those above a threshold."""
+
+from typing import Any
+
+import numpy as np
+
+from lossmodels.distributions import SizeLaw
+from lossmodels.distributions._special import Array
+from lossmodels.errors import DataError, Finding, IdentificationError, ParameterError
+from lossmodels.errors._wording import amount
+from lossmodels.severity import _doubts as doubts
+from lossmodels.severity._families import family_named
+from lossmodels.severity._family import Family
+from lossmodels.severity._fit import fit_family
+from lossmodels.severity._gpd import ParetoFamily
+from lossmodels.severity._sample import ROUNDING, Sample
+from lossmodels.severity._severity import LikelihoodSeverity, checked_amount, default_start
+
+
+class _OneFamily(LikelihoodSeverity):
+    def _fit_family(self, family: Family, sample: Sample, part: str, notes: list[Finding]) -> None:
+        fit, estimates = fit_family(family, sample, part)
+        law, lowest, cuts = (
+            family.law(fit.maximum.point),
+            float(sample.truncation.min()),
+            sample.cuts(family.lowest),
+        )
+        start = default_start(lowest, law.logsf(lowest), bool(estimates.undetermined))
+        self._tail_fit, self._law, self._start = fit, law, max(start, family.lowest)
+        findings = [
+            *doubts.search_doubts(fit),
+            *doubts.drift(family, estimates.undetermined, start),
+            *doubts.tail_doubts(fit, law),
+            *doubts.share_below(law.logsf(cuts.amounts), cuts, sample.total),
+            *notes,
+        ]
+        loglik, converged = fit.maximum.value, fit.maximum.converged
+        self._record(estimates, loglik=loglik, n_obs=sample.total, converged=converged, findings=findings)
+
+    def _law_from(self, floor: float) -> SizeLaw:
+        return self._law.above(floor)
+
+
+class ParametricSeverity(_OneFamily):
+    """One family fitted by maximum likelihood; each loss adds log f(loss) - log S(truncation).
+
+    ``family`` is "lognormal", "weibull", "gamma", "loglogistic", "lomax", "burr", "log-gamma", "gpd" or "g-and-h".
+    ``params_["severity"]`` has the parameters of that law in `lossmodels.distributions`, in the losses' unit.
+
+    >>> model = ParametricSeverity("lognormal").fit([120, 250, 400, 900, 3100], truncation=100)
+    >>> model.params_["severity"].round(2).to_dict()
+    {'mu': 5.2, 'sigma': 1.71}
+    >>> model.predict_distribution(above=100).support()
+    (100.0, inf)
+    """
+
+    def __init__(self, family: str = "lognormal") -> None:
+        self.family = family
+
+    def _label(self) -> str:
+        return self.family
+
+    def _parameter_count(self) -> int:
+        return len(family_named(self.family).links)
+
+    def _facts(self) -> dict[str, Any]:
+        return {"family": self.family} | super()._facts()
+
+    def _fit(self, sample: Sample) -> None:
+        sample.require(self._parameter_count(), f"The {self.family} family")
+        family = family_named(self.family)(sample)
+        self._fit_family(family, sample, "severity", family.notes())
+
+
+def tail_of(sample: Sample, threshold: float) -> Sample:
+    """The losses above a threshold, if there are enough for a GPD."""
+    tail = sample.above(threshold)
+    if not len(tail.losses):
+        raise IdentificationError(
+            f"No loss lies above the threshold of {threshold:,.10g}; the largest is {sample.losses.max():,.10g}. "
+            "Lower the threshold."
+        )
+    tail.require(3, f"A generalised Pareto tail above {amount(threshold)}")
+    return tail
+
+
+class GeneralizedParetoTail(_OneFamily):
+    """A generalised Pareto law for the losses strictly above ``threshold``; it knows nothing below.
+
+    ``params_["tail"]`` has ``shape`` ξ and ``scale`` β of S(y) = (1 + ξ y / β)^(-1/ξ) for the excess y. ``n_obs_``,
+    ``loglik_`` and ``score`` cover those losses alone, and ``score_samples`` is NaN for the others.
+
+    >>> from lossmodels.distributions import GeneralizedPareto
+    >>> losses = GeneralizedPareto(0.4, 10).ppf(np.arange(0.5, 2000) / 2000)
+    >>> GeneralizedParetoTail(5).fit(losses).params_["tail"].round(1).to_dict()
+    {'shape': 0.4, 'scale': 12.0}
+    """
+
+    def __init__(self, threshold: float) -> None:
+        self.threshold = threshold
+
+    def _label(self) -> str:
+        return "gpd-tail"
+
+    def _parameter_count(self) -> int:
+        return 2
+
+    def _facts(self) -> dict[str, Any]:
+        return {"threshold": self.threshold_} | super()._facts()
+
+    @property
+    def _covered_from(self) -> float:
+        return self.threshold_
+
+    def _fit(self, sample: Sample) -> None:
+        threshold = checked_amount("threshold", self.threshold)
+        tail = tail_of(sample, threshold)
+        notes = doubts.heap(sample.exact, threshold)
+        if len(tail.losses) < len(sample.losses):
+            message = (
+                f"The fit describes the {amount(tail.total)} of {amount(sample.total)} losses that lie above "
+                f"{amount(threshold)}. Pair it with the frequency of such losses."
+            )
+            notes.append(Finding("info", "tail-only", message, figure=tail.total / sample.total))
+        self.threshold_, self._fitted_on = threshold, tail.fingerprint()
+        self._fit_family(ParetoFamily(tail, threshold), tail, "tail", notes)
+
+    def _law_from(self, floor: float) -> SizeLaw:
+        if floor < self.threshold_ * (1 - ROUNDING):
+            raise ParameterError(
+                f"A tail fitted above {self.threshold_:,.10g} says nothing of losses from {floor:,.10g} up. "
+                "Raise the floor, lower the threshold, or use SplicedSeverity."
+            )
+        return super()._law_from(floor)
+
+    def _scored(self, sample: Sample) -> Sample:
+        if not (sample.losses > self.threshold_).any():
+            raise DataError(
+                f"No loss to score lies above the threshold of {self.threshold_:,.10g}. Give more losses."
+            )
+        return sample.above(self.threshold_)
+
+    def _scores(self, rows: Sample) -> Array:
+        scores, in_tail = np.full(len(rows.losses), np.nan), rows.losses > self.threshold_
+        if in_tail.any():
+            scores[in_tail] = super()._scores(rows.above(self.threshold_))
+        return scores

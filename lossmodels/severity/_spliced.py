@@ -1,0 +1,178 @@
+"""A body for ordinary losses and a generalised Pareto tail for large ones."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from lossmodels.distributions import SizeLaw
+from lossmodels.distributions._law import PROBABILITY, checked
+from lossmodels.errors import ConvergenceWarning, Finding, IdentificationError, ParameterError
+from lossmodels.errors._findings import announce
+from lossmodels.errors._wording import amount, check_choice
+from lossmodels.severity import _doubts as doubts
+from lossmodels.severity._families import family_named
+from lossmodels.severity._parametric import tail_of
+from lossmodels.severity._sample import Sample
+from lossmodels.severity._severity import LikelihoodSeverity, checked_amount, default_start
+from lossmodels.severity._splice_likelihood import SpliceForm
+from lossmodels.severity._threshold_search import SpliceFit, ThresholdSearch
+
+
+class SplicedSeverity(LikelihoodSeverity):
+    """The family ``body`` up to and including a threshold, and a generalised Pareto law above it.
+
+    ``method="joint"`` maximises the likelihood over everything; ``"two-stage"`` fits the body to all losses first
+    and holds it. With ``tail_weight="free"`` the tail's probability is a parameter; with ``"body"`` it is the
+    body's own probability of exceeding the threshold. ``continuous=True`` ties the GPD scale so that the density
+    has no jump.
+
+    With no ``threshold``, the candidates are the distinct losses with at least ``min_quantile`` of the sample at or
+    below them and ``min_tail`` uncensored losses above. The likeliest is ``threshold_``, and counts as a parameter.
+    ``profile_`` has each candidate's threshold, excesses, loglik, shape and scale. ``params_["body"]`` has the
+    body's parameters, and ``params_["tail"]`` the probability, shape and scale; their standard errors take the
+    threshold as known.
+
+    >>> from lossmodels.distributions import GeneralizedPareto, Lognormal, Spliced
+    >>> truth = Spliced(Lognormal(0, 1), GeneralizedPareto(0.4, 3, threshold=4), 0.1)
+    >>> model = SplicedSeverity(threshold=4).fit(truth.ppf(np.arange(0.5, 5000) / 5000))
+    >>> model.params_["tail"].round(1).to_dict()
+    {'probability': 0.1, 'shape': 0.4, 'scale': 3.0}
+    """
+
+    def __init__(
+        self,
+        body: str = "lognormal",
+        *,
+        method: str = "joint",
+        tail_weight: str = "free",
+        continuous: bool = False,
+        threshold: float | None = None,
+        min_quantile: float = 0.75,
+        min_tail: float = 30,
+    ) -> None:
+        self.body = body
+        self.method = method
+        self.tail_weight = tail_weight
+        self.continuous = continuous
+        self.threshold = threshold
+        self.min_quantile = min_quantile
+        self.min_tail = min_tail
+
+    def _label(self) -> str:
+        return "spliced" if self.body == "lognormal" else f"spliced-{self.body}"
+
+    def _parameter_count(self) -> int:
+        tail = 2 + (self.tail_weight == "free") - bool(self.continuous) + (self.threshold is None)
+        return len(family_named(self.body).links) + tail
+
+    def _facts(self) -> dict[str, Any]:
+        form = f"{self.method}, {self.tail_weight} tail weight" + (", continuous" if self.continuous else "")
+        return {"body": self.body, "form": form, "threshold": self.threshold_} | super()._facts()
+
+    def _fit(self, sample: Sample) -> None:
+        check_choice("method", self.method, ("joint", "two-stage"))
+        check_choice("tail_weight", self.tail_weight, ("free", "body"))
+        check_choice("continuous", self.continuous, (False, True))
+        kind = family_named(self.body)
+        sample.require(len(kind.links) + 4, f"A splice with a {self.body} body")
+        form = SpliceForm(kind(sample), self.tail_weight == "free", bool(self.continuous))
+        self._search = ThresholdSearch(sample, form, self.method == "two-stage")
+        best, notes = self._searched() if self.threshold is None else self._given()
+        self._laws, self._tail_fit = best.laws, best.fits[-1]
+        self.threshold_ = threshold = best.laws.tail.threshold
+
+        lowest, cuts = float(sample.truncation.min()), sample.cuts(kind.lowest)
+        lost = best.estimates(lowest).undetermined
+        self._start = default_start(lowest, float(best.laws.logsf(lowest)), bool(lost))
+        findings = [
+            *dict.fromkeys(finding for fit in best.fits for finding in doubts.search_doubts(fit)),
+            *doubts.tail_doubts(self._tail_fit, best.laws.tail),
+            *doubts.heap(sample.exact, threshold),
+            *notes,
+            *([] if self.continuous else doubts.jump(best.laws.jump, threshold)),
+            *doubts.drift(
+                form.family, lost, self._start, "info" if all(p == "body" for p, _ in lost) else "warning"
+            ),
+            *doubts.share_below(best.laws.logsf(cuts.amounts), cuts, sample.total),
+            *form.family.notes(),
+        ]
+        self._record(
+            best.estimates(self._start),
+            loglik=best.loglik,
+            n_obs=sample.total,
+            converged=all(fit.maximum.converged for fit in best.fits),
+            findings=findings,
+            n_params=self._parameter_count(),
+        )
+
+    def _searched(self) -> tuple[SpliceFit, list[Finding]]:
+        min_quantile = checked("min_quantile", self.min_quantile, PROBABILITY)
+        min_tail = checked_amount("min_tail", self.min_tail)
+        candidates = self._search.candidates(min_quantile, min_tail)
+        if not len(candidates):
+            raise IdentificationError(
+                f"None of the {amount(self._search.sample.total)} losses can be the threshold of a splice: it needs "
+                f"{100 * min_quantile:g}% of them at or below it and {min_tail:g} above, some of those recorded from "
+                "below it. Lower min_quantile or min_tail, give a threshold, or use a single family."
+            )
+        best, self.profile_ = self._search.search(candidates)
+        notes = doubts.edge(candidates, best.laws.tail.threshold)
+        if len(self.profile_) < len(candidates):
+            message = (
+                f"The threshold search went from coarse to fine and tried {len(self.profile_):,} of "
+                f"{len(candidates):,} candidates."
+            )
+            notes.append(Finding("info", "coarse-search", message, figure=len(self.profile_)))
+        return best, notes
+
+    def _given(self) -> tuple[SpliceFit, list[Finding]]:
+        best = self._fit_at(self.threshold)
+        tail = best.laws.tail
+        row = {"threshold": tail.threshold, "excesses": self._search.sample.above(tail.threshold).total}
+        self.profile_ = pd.DataFrame(
+            [row | {"loglik": best.loglik, "shape": tail.shape, "scale": tail.scale}]
+        )
+        return best, []
+
+    def _fit_at(self, given: Any) -> SpliceFit:
+        threshold = checked_amount("threshold", given)
+        tail_of(self._search.sample, threshold)
+        if not self._search.identified(np.array([threshold]))[0]:
+            raise IdentificationError(
+                f"A splice at {threshold:,.10g} needs over {self._search.form.body_size} different losses at or below "
+                "that threshold, and some above it that were recorded from below it. Move the threshold, or use "
+                "GeneralizedParetoTail."
+            )
+        return self._search.fit_at(threshold)
+
+    def _law_from(self, floor: float) -> SizeLaw:
+        return self._laws.above(floor)
+
+    def laws_by_threshold(self, thresholds: Any = 20, *, above: float | None = None) -> dict[float, SizeLaw]:
+        """The law refitted at other thresholds, to show how capital depends on the choice.
+
+        ``thresholds`` is a list of amounts, or how many of the candidates to take, evenly in the log of the number
+        of excesses; the chosen threshold is then added. Pass the floor as ``above`` where losses are truncated.
+        """
+        check_is_fitted(self)
+        floor = self._start if above is None else checked_amount("above", above)
+        if isinstance(thresholds, Integral):
+            if int(thresholds) < 1:
+                raise ParameterError(
+                    f"thresholds must be a list of amounts or a count from 1 up, not {thresholds}."
+                )
+            candidates = self._search.candidates(self.min_quantile, self.min_tail)
+            ranks = np.geomspace(self.min_tail + 1, self.min_tail + max(len(candidates), 1), int(thresholds))
+            chosen = (ranks - self.min_tail - 1).round().astype(int)
+            thresholds = np.union1d(candidates[::-1][chosen[chosen < len(candidates)]], self.threshold_)
+        laws = {}
+        for threshold in np.ravel(thresholds):
+            fit = None if threshold == self.threshold_ else self._fit_at(threshold)
+            if fit and not all(each.maximum.converged for each in fit.fits):
+                message = f"The refit at a threshold of {amount(threshold)} did not converge, so its law is doubtful."
+                announce([Finding("warning", "not-converged", message, category=ConvergenceWarning)])
+            laws[float(threshold)] = (fit.laws if fit else self._laws).above(floor)
+        return laws
