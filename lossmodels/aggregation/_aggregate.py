@@ -61,6 +61,8 @@ def aggregate(
             f"{type(engine).__name__}.aggregate returned a {type(distribution).__name__}. Return "
             "LossDistribution.from_sample(totals) or LossDistribution.from_table(totals, probabilities)."
         )
-    if distribution._tied:
-        return distribution
-    return tied(distribution, Compound(frequency, severity))._made_by(engine)
+    return (
+        distribution
+        if distribution._tied
+        else tied(distribution, Compound(frequency, severity))._made_by(engine)
+    )

@@ -46,6 +46,10 @@ class AnnualLaw:
         """Roughly the amount that is exceeded with this probability."""
         raise NotImplementedError
 
+    def ripple(self, grid: Grid, x: float) -> float:
+        """`Grid.ripple` for totals near x."""
+        raise NotImplementedError
+
     def none_above(self, x: float) -> float:
         """The probability that no single loss is above x."""
         raise NotImplementedError
@@ -121,6 +125,19 @@ class Compound(AnnualLaw):
         typical = self.severity._layers(np.array([0.0, largest]))[0]
         return float(largest + self.others * typical)
 
+    def ripple(self, grid: Grid, x: float) -> float:
+        if not self.events or not self.positive:
+            return 0.0
+        lower, upper = self.severity.isf(self.positive * np.array([0.75, 0.25]))
+        narrow = upper < 1.5 * lower
+        if not narrow and not len(self.atoms):
+            return 0.0
+        if narrow and not self.discrete and lower < 5 * grid.step:
+            # The teeth of the comb are too close for this grid to tell whether they are there.
+            return float(upper / 2)
+        typical = self.severity._layers(np.array([0.0, x]))[0]
+        return grid.ripple(self.severity, np.array([x / typical, 1 + self.others]))
+
     def none_above(self, x: float) -> float:
         return float(self.frequency._pgf(-self.severity.sf(np.array([x])))[0])
 
@@ -147,6 +164,9 @@ class _Several(AnnualLaw):
     @cached_property
     def unit(self) -> float:
         return self.parts[0].unit
+
+    def ripple(self, grid: Grid, x: float) -> float:
+        return max(part.ripple(grid, x) for part in self.parts)
 
 
 class Sum(_Several):

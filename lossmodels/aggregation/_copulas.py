@@ -145,6 +145,10 @@ class CopulaTotal(Total, Simulated):
         value, error = self._figure(measure, level)
         return error + self._inherited(measure, level) if np.isfinite(value) else error
 
+    def _bounds(self, level: float) -> tuple[float, float]:
+        (low, high), inherited = self._interval(level), self._inherited("value_at_risk", level)
+        return max(low - inherited, 0.0), high + inherited
+
     def _contributions(self, level: float) -> Array:
         var = self._var(level).value
         excesses, above, at, known = self._split(var)

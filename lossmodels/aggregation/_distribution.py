@@ -106,8 +106,8 @@ class LossDistribution:
     def _evar(self, level: float) -> Figure:
         if not isinstance(self._law, AnnualLaw):
             raise EngineError(
-                "EVaR is finite here, but is computed only for one cell without a yearly limit and for "
-                "independent cells. The sum of the cells' gross EVaRs is an upper bound on it."
+                "EVaR is finite here, but cannot be computed under a copula or a yearly limit. "
+                "The sum of the cells' gross EVaRs is an upper bound on it."
             )
         if self._law.mean == 0:
             return Figure(0.0, 0.0)

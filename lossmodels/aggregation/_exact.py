@@ -13,7 +13,6 @@ from lossmodels.distributions._special import Array
 from lossmodels.errors import EngineError
 
 _MOST_PAIRS = 5_000_000
-_MOST_WORK = 2e9
 _SORTING_COST = 50
 
 
@@ -43,19 +42,25 @@ def _on_a_step(counts: Array, places: Array, chances: Array) -> Array:
     return masses
 
 
-def _by_pairs(counts: Array, amounts: Array, chances: Array) -> tuple[Array, Array]:
+def added(first: tuple[Array, Array], second: tuple[Array, Array]) -> tuple[Array, Array]:
+    """The table of the sum of two independent totals."""
+    if len(first[0]) * len(second[0]) > _MOST_PAIRS:
+        raise _too_large()
+    return _merged(np.add.outer(first[0], second[0]).ravel(), np.outer(first[1], second[1]).ravel())
+
+
+def _by_pairs(counts: Array, amounts: Array, chances: Array, most_work: float) -> tuple[Array, Array]:
     totals, masses, work = np.zeros(1), counts[-1:], 0
     for count in counts[-2::-1]:
         work += _SORTING_COST * len(totals) * len(amounts)
-        if len(totals) * len(amounts) > _MOST_PAIRS or work > _MOST_WORK:
+        if work > most_work:
             raise _too_large()
-        totals, masses = _merged(
-            np.r_[0.0, np.add.outer(amounts, totals).ravel()], np.r_[count, np.outer(chances, masses).ravel()]
-        )
+        totals, masses = added((amounts, chances), (totals, masses))
+        totals, masses = _merged(np.r_[0.0, totals], np.r_[count, masses])
     return totals, masses
 
 
-def exact_table(law: Compound) -> tuple[Array, Array]:
+def exact_table(law: Compound, most_work: float = 2e9) -> tuple[Array, Array]:
     """All totals with their probabilities, by Horner's rule on the count's generating function."""
     if not len(law.atoms):
         return np.zeros(1), np.ones(1)
@@ -66,11 +71,11 @@ def exact_table(law: Compound) -> tuple[Array, Array]:
     amounts, chances = law.severity._atoms()
     step = common_step(law.atoms)
     length = most * amounts[-1] / step if step else np.inf
-    if step and length < _MOST_PAIRS and length * most * len(amounts) / 2 < _MOST_WORK:
+    if step and length < _MOST_PAIRS and (length + 2000) * most * len(amounts) / 2 < most_work:
         masses = _on_a_step(counts, np.rint(amounts / step).astype(int), chances)
         totals = np.arange(len(masses)) * step
     else:
-        totals, masses = _by_pairs(counts, amounts, chances)
+        totals, masses = _by_pairs(counts, amounts, chances, most_work)
     return totals[masses > 0], masses[masses > 0]
 
 

@@ -1,16 +1,20 @@
 """The default engine."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 from lossmodels.aggregation._annual import Compound
 from lossmodels.aggregation._distribution import LossDistribution
+from lossmodels.aggregation._exact import exact_table
 from lossmodels.aggregation._lattice import by_fft
 from lossmodels.aggregation._options import number, whole
 from lossmodels.aggregation._refinement import LatticeDistribution, Method
-from lossmodels.distributions import CountLaw, SizeLaw
-from lossmodels.errors import LimitError
+from lossmodels.aggregation._tables import TableDistribution
+from lossmodels.distributions import CountLaw, EmpiricalCount, SizeLaw
+from lossmodels.errors import EngineError, LimitError
 
 _MOST_POINTS = 2**26
+_QUICK = 2e6
 
 
 def checked_precision(tolerance: float, max_points: int) -> tuple[float, int]:
@@ -25,7 +29,8 @@ def checked_precision(tolerance: float, max_points: int) -> tuple[float, int]:
 class FFT:
     """Fourier transform on a grid that is refined until the relative error is under ``tolerance``.
 
-    A figure that needs more than ``max_points`` comes with its larger error and a finding.
+    A figure that needs more than ``max_points`` comes with its larger error and a finding. Where
+    both laws are empirical and have few totals, these are listed exactly, which is quicker.
 
     >>> from lossmodels.aggregation import aggregate
     >>> from lossmodels.distributions import Lognormal, Poisson
@@ -41,5 +46,9 @@ class FFT:
 
     def aggregate(self, frequency: CountLaw, severity: SizeLaw) -> LossDistribution:
         """The distribution of the total."""
+        law = Compound(frequency, severity)
+        if isinstance(frequency, EmpiricalCount) and law.discrete:
+            with suppress(EngineError):
+                return TableDistribution(*exact_table(law, _QUICK), law)._made_by(self)
         method = Method(by_fft, *checked_precision(self.tolerance, self.max_points))
-        return LatticeDistribution(Compound(frequency, severity), method)._made_by(self)
+        return LatticeDistribution(law, method)._made_by(self)

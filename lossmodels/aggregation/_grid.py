@@ -1,6 +1,6 @@
 """Evenly spaced amounts, and the way from a law to its tilted transform on them and back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
 from typing import Literal
@@ -102,6 +102,24 @@ class Grid:
             # Going through the survival function keeps the digits that a large count would magnify.
             parts.append(shift * fft.rfft(above * damping) - above[-1] * np.exp(-TILT))
         return np.concatenate(parts)
+
+    def ripple(self, law: SizeLaw, counts: Array) -> float:
+        """How far a quantile of a sum of so many losses can be moved by a pattern that the grid smooths away.
+
+        Losses near multiples of one amount make their sum a comb. Rounding many of them blurs it on every
+        copy alike, so the copies agree and are all wrong. The transform of one loss still shows the comb, by
+        rising again towards 1 at its frequency.
+        """
+        shared = self.points // 4 + 1
+        both = replace(self, copies=2).increment(law).real
+        fine, coarse = both[:shared] - both[0], both[-shared:] - both[-shared]
+        rising = np.flatnonzero(fine > np.minimum.accumulate(fine) + 1e-9)
+        angles = 2 * np.pi * rising / self.points
+        # Doubling the step adds at least cos(angle) times the blur, which is at most angle² / 8.
+        blur = np.where(angles < 1.2, (fine - coarse)[rising] / np.cos(angles), np.inf)
+        blur = np.clip(blur, 0, angles**2 / 8)
+        sharp, blurred = (np.exp(np.outer(counts, np.minimum(fine[rising] + b, 0.0))) for b in (blur, 0.0))
+        return float(np.max((sharp - blurred) * np.pi / angles, initial=0.0) * self.step)
 
     def masses(self, transform: Array) -> list[Array]:
         """The probabilities of the usable points, for each copy."""

@@ -18,7 +18,7 @@ from lossmodels.distributions._special import Array
 
 _BLOCK = 2**20
 """About so many draws share one random stream. Changing it, or the next, changes every seeded figure."""
-_PIECE = 2**17
+_PIECE = 2**16
 
 
 def in_blocks(

@@ -36,6 +36,8 @@ class _Reading(NamedTuple):
     coarseness: float
     """The error that a finer grid would lessen."""
     noise: float
+    at: float
+    """VaR on the finest copy."""
 
     @property
     def figure(self) -> Figure:
@@ -120,9 +122,10 @@ class LatticeDistribution(LossDistribution):
         if np.isinf(values).any():
             return None
         value, highest = values[0], float(finest.curve.quantile(level + noise))
+        # Atoms off the grid can form a pattern of up to four steps that `ripple` does not see.
         smeared = len(self._law.atoms) > 0 and not self._aligned(grid)
         on_atom = finest.jumps is not None and value == finest.curve.quantile(level - 2 * noise) > 0
-        roughness = 0.0 if on_atom else 1.0 if smeared else finest.roughness(value)
+        roughness = 0.0 if on_atom else 2.0 if smeared else finest.roughness(value)
         if shortfall:
             mean, tail = self._law.mean, 1 - level
             pairs = zip(values, lattices.each, strict=True)
@@ -136,24 +139,29 @@ class LatticeDistribution(LossDistribution):
             met = on_atom and noise < 1e-6 * (1 - level)
             doubt = 8 * EPSILON * value if met else highest - value + _LAYER_PRECISION * value
         best, change = _limit(values[0], values[1], values[2], roughness > 0.5)
-        return _Reading(best, change + unresolved, doubt)
+        return _Reading(best, change + unresolved, doubt, value)
 
     def _solve(self, level: float, shortfall: bool = False) -> tuple[Figure, Grid]:
         if (shortfall, level) in self._solved:
             return self._solved[shortfall, level]
-        grid, widened = self._locate(level), 0
+        # ES starts from the grid that resolved the pattern of totals around VaR.
+        grid = self._solve(level)[1] if shortfall else self._locate(level)
         while True:
             reading = self._read(grid, level, shortfall)
             if reading is None:
                 grid = replace(self._grid(1.5 * grid.window), points=grid.points)
                 continue
             allowed = self._method.tolerance * reading.value * (1 - self._method.tolerance)
+            last = grid.points >= self._method.max_points
+            settled = last or reading.coarseness < max(allowed, reading.noise)
+            if settled and not shortfall and reading.at and not (self._law.discrete and self._aligned(grid)):
+                reading = reading._replace(coarseness=reading.coarseness + self._law.ripple(grid, reading.at))
             if reading.figure.error <= allowed:
                 break
-            if reading.noise > allowed / 2 and widened < 2:
+            if reading.noise > allowed / 2 and reading.at > grid.window / 24:
                 # The tilt magnifies rounding less in the first part of a window.
-                grid, widened = replace(grid, window=2 * grid.window), widened + 1
-            elif grid.points >= self._method.max_points or reading.coarseness < reading.noise / 8:
+                grid = replace(grid, window=2 * grid.window)
+            elif last or allowed / 2 < reading.noise > reading.coarseness:
                 break
             else:
                 grid = self._finer(grid, 4 if reading.coarseness > 4 * allowed else 2)

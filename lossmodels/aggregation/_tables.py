@@ -168,6 +168,7 @@ class SampleDistribution(Simulated):
 
 def checked_table(totals: Any, probabilities: Any) -> TableDistribution:
     """A user's table. Probability that is missing is refused, since it is usually the tail."""
+    probabilities = checked("Each probability of the table of totals", probabilities, NON_NEGATIVE)
     table = tally("the table of totals", totals, probabilities)
     if abs((total := float(np.sum(probabilities))) - 1) > 1e-9:
         raise ParameterError(
@@ -187,8 +188,6 @@ def checked_sample(totals: Any) -> SampleDistribution:
 
 def tied(distribution: LossDistribution, law: AnnualLaw) -> LossDistribution:
     """A bare table or sample, made to know the laws that it stands for."""
-    if isinstance(distribution, TableDistribution) and not distribution._tied:
-        return TableDistribution(*distribution._table(), law, exact=False)
-    if isinstance(distribution, SampleDistribution) and not distribution._tied:
+    if isinstance(distribution, SampleDistribution):
         return SampleDistribution(distribution._given, law)
-    return distribution
+    return TableDistribution(*distribution._table(), law, exact=False)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
+from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from scipy.special import expit
 
 from lossmodels.aggregation._annual import AnnualLaw, Outline, Sum
 from lossmodels.aggregation._distribution import Figure, LossDistribution, each_level
+from lossmodels.aggregation._exact import added
 from lossmodels.aggregation._refinement import LatticeDistribution, Method
-from lossmodels.distributions._measures import checked_level, tabulated
+from lossmodels.distributions._measures import checked_level, entropic_value_at_risk, tabulated
 from lossmodels.distributions._special import Array
 from lossmodels.errors import Finding, ParameterError
 from lossmodels.errors._findings import holding, placed
@@ -100,9 +102,21 @@ class Comonotone(Total):
         return Figure(*map(sum, zip(*self._each(lambda cell: cell._es(level)), strict=True)))
 
     def _error(self, measure: str, level: float) -> float:
-        if np.isinf(self._figure(measure, level).value):
-            return 0.0
+        value, error = self._figure(measure, level)
+        if np.isinf(value) or measure == "entropic_value_at_risk":
+            return error
         return sum(self._each(lambda cell: cell._error(measure, level)))
+
+    def _evar(self, level: float) -> Figure:
+        upper, error = map(sum, zip(*self._each(lambda cell: cell._evar(level)), strict=True))
+        if self._only or upper == 0:
+            return Figure(upper, error)
+        # EVaRs do not quite add. Quantiles taken at the foot of each band of levels give a lower bound.
+        feet = np.r_[0.0, expit(np.linspace(-12, 21, 2**17))]
+        lower = entropic_value_at_risk(self._quantiles(feet), level, np.diff(feet, append=1))
+        message = "The comonotone EVaR is the sum of the cells' EVaRs, an upper bound; numerical_error gives its slack."
+        self._note(Finding("info", "summed-evar", message))
+        return Figure(upper, max(upper - lower, 0.0) + 2e-4 * upper)
 
     def _bounds(self, level: float) -> tuple[float, float]:
         low, high = np.sum(self._each(lambda cell: cell._bounds(level)), axis=0)
@@ -154,6 +168,9 @@ class Independent(Total, LatticeDistribution):
 
     def _over(self, cells: Cells) -> Total:
         return independent(cells)
+
+    def _table(self) -> tuple[Array, Array]:
+        return reduce(added, (cell._table() for cell in self._cells.values()))
 
     def _contributions(self, level: float) -> Array:
         means = np.array([part.mean for part in self._law.parts])

@@ -122,7 +122,14 @@ class Hurdle(_ZeroModified):
         return np.polynomial.polynomial.polyval(1 + w, self.pmf(k))
 
     def _sample(self, size: Any, rng: np.random.Generator) -> Array:
-        return np.asarray(self.ppf(rng.random(size))).astype(np.int64)
+        levels = rng.random(size)
+        if (
+            np.size(levels) > 1000
+            and not np.ndim(self._weight)
+            and (most := self.ppf(1 - 1e-16)) < np.size(levels)
+        ):
+            return np.searchsorted(self.cdf(np.arange(most)), levels, side="right")
+        return np.asarray(self.ppf(levels)).astype(np.int64)
 
     def _scaled(self, factor: Any) -> CountLaw:
         base = self.base.scaled(factor)

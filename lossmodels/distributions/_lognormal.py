@@ -7,7 +7,7 @@ from scipy import special
 
 from lossmodels.distributions._law import FINITE, POSITIVE
 from lossmodels.distributions._size import SizeLaw
-from lossmodels.distributions._special import LOG_ROOT_TWO_PI, Array, log, log_difference, log_normal_mass
+from lossmodels.distributions._special import LOG_ROOT_TWO_PI, Array, log, log_difference, log_normal_masses
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,5 +52,5 @@ class Lognormal(SizeLaw):
         # By parts: b S(b) - a S(a) + E[X; a < X <= b].
         z = self._z(edges)
         corner = log(np.where(np.isinf(edges), 0.0, edges)) + special.log_ndtr(-z)
-        within = self.mu + self.sigma**2 / 2 + log_normal_mass(z[:-1] - self.sigma, z[1:] - self.sigma)
+        within = self.mu + self.sigma**2 / 2 + log_normal_masses(z - self.sigma)
         return log_difference(np.logaddexp(corner[1:], within), corner[:-1])

@@ -167,8 +167,16 @@ class Spliced(SizeLaw):
     def _layers(self, edges: Array) -> Array:
         layers = self.tail_probability * self.tail._layers(np.maximum(edges, self.threshold))
         if count := min(int(np.searchsorted(edges, self.threshold)), len(layers)):
-            layers[:count] += super()._layers(np.minimum(edges[: count + 1], self.threshold))
+            layers[:count] += self._body_layers(np.minimum(edges[: count + 1], self.threshold))
         return layers
+
+    def _body_layers(self, edges: Array) -> Array:
+        # Here S = p + weight (S of the body - its value at the threshold). That is quick, but can cancel.
+        if self._log_body_weight + self._body_log_sf > np.log(100 * self.tail_probability):
+            return super()._layers(edges)
+        weight = np.exp(self._log_body_weight)
+        constant = self.tail_probability - weight * np.exp(self._body_log_sf)
+        return weight * self.body._layers(edges) + constant * np.diff(edges)
 
     def _above(self, floor: float) -> SizeLaw:
         probability = float(np.exp(np.log(self.tail_probability) - self._log_at_least(floor)))

@@ -47,6 +47,13 @@ def log_normal_mass(low: Array, high: Array) -> Array:
     return log_difference(special.log_ndtr(near), special.log_ndtr(far))
 
 
+def log_normal_masses(edges: Array) -> Array:
+    """`log_normal_mass` between each two of the rising edges, at half its cost."""
+    split = int(edges.searchsorted(0.0, "right"))
+    below, above = special.log_ndtr(edges[: split + 1]), special.log_ndtr(-edges[split:])
+    return log_difference(np.concatenate([below[1:], above[:-1]]), np.concatenate([below[:-1], above[1:]]))
+
+
 def log_gamma_sf(shape: float, x: Array) -> Array:
     """Log survival of the unit-scale gamma law, by Legendre's continued fraction where SciPy underflows."""
     x = np.atleast_1d(np.asarray(x, dtype=float))
