@@ -3,6 +3,7 @@
 from lossmodels.errors._classes import (
     ApproximationWarning,
     BoundaryWarning,
+    ComparisonError,
     ConvergenceWarning,
     DataError,
     DataWarning,
@@ -24,6 +25,7 @@ from lossmodels.errors._findings import Finding
 __all__ = [
     "ApproximationWarning",
     "BoundaryWarning",
+    "ComparisonError",
     "ConvergenceWarning",
     "DataError",
     "DataWarning",

@@ -33,6 +33,10 @@ class EngineError(InputError):
     """An aggregation engine cannot handle a law or a measure."""
 
 
+class ComparisonError(InputError):
+    """Models cannot be set against each other: they are of different data, or the test does not apply."""
+
+
 class LimitError(InputError):
     """The input is past a stated size limit."""
 

@@ -36,3 +36,26 @@ def amount(value: float) -> str:
     if abs(value) == float("inf"):
         return "infinite" if value > 0 else "-infinite"
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e18 else f"{value:.4g}"
+
+
+_WORDS = {
+    "entropic_value_at_risk": "EVaR",
+    "value_at_risk": "VaR",
+    "expected_shortfall": "ES",
+    "loglik": "log-likelihood",
+    "n_params": "parameters",
+    "std_error": "standard error",
+    "p_value": "p-value",
+    "aic": "AIC",
+    "bic": "BIC",
+    "rpi": "RPI",
+}
+
+
+def heading(key: Any) -> str:
+    """A column's name in code, as the heading of a table for people."""
+    text = f"_{key}_"
+    for word, shown in _WORDS.items():
+        text = text.replace(f"_{word}_", f"_{shown}_")
+    text = text.strip("_").replace("_", " ")
+    return text if text == "p-value" else text[:1].upper() + text[1:]

@@ -1,0 +1,245 @@
+"""From rows as they were read to the events that count: matched, grouped, converted, and held against thresholds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from lossmodels.data._money import Money
+from lossmodels.data._sources import Rows
+from lossmodels.data._text import name_key
+from lossmodels.distributions._special import Array
+from lossmodels.errors import DataError, DataWarning, Finding
+from lossmodels.errors._wording import amount, listing, suggestion
+
+REASONS = (
+    "outside the window",
+    "no member-year",
+    "merged into its root event",
+    "zero loss",
+    "below threshold",
+)
+
+
+@dataclass
+class Assembly:
+    """``rows`` gives each event's place in ``panel``, or -1. ``reasons`` gives its place in REASONS, or -1 if it is used."""
+
+    events: Rows
+    members: Rows | None
+    panel: pd.DataFrame
+    rows: Array
+    findings: list[Finding] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.reasons = np.full(len(self.rows), -1)
+        self.traits = (
+            pd.DataFrame(index=self.panel.index)
+            if self.members is None
+            else self.members.others.loc[self.panel.index]
+        ).reset_index(drop=True)
+        self.amounts = self.events.fields.filter(["loss", "recovery", "censored"]).copy()
+        self.roots = np.arange(len(self.rows))
+
+    def _note(self, level: str, code: str, message: str, figure: float | None = None) -> None:
+        self.findings.append(Finding(level, code, message, figure=figure, category=DataWarning))  # type: ignore[arg-type]
+
+    def set_aside(self, reason: str, which: Array) -> None:
+        self.reasons[which & (self.reasons < 0)] = REASONS.index(reason)
+
+    def match(self, inside: Array) -> None:
+        """Losses of one root event belong to the member-year of the earliest of them."""
+        fields = self.events.fields
+        if "event_id" in fields:
+            order = fields.sort_values("date" if "date" in fields else "year", kind="stable")
+            first = (
+                pd.Series(order.index, order.index)
+                .groupby([order["member"], order["event_id"]], observed=True)
+                .transform("first")
+            )
+            self.roots = first.sort_index().fillna(pd.Series(self.roots)).to_numpy(np.int64)
+        self.set_aside("outside the window", ~inside[self.roots])
+        self.set_aside("no member-year", self.rows[self.roots] < 0)
+
+    def convert(self, money: Money, sizes: Sequence[str]) -> None:
+        """Each amount at its own year's rate; a root event's sum at the prices of its first year."""
+        fields, panel, live = self.events.fields, self.panel, self.reasons < 0
+        years, rows = panel["year"].to_numpy(), self.rows[self.roots][live]
+        theirs = panel.get("currency", pd.Series(None, panel.index, dtype=object))
+        own = fields["currency"][live] if "currency" in fields else theirs.iloc[rows]
+        converts = "currency" in fields or "currency" in panel
+        if money.rate_table is not None and not converts:
+            raise DataError(
+                "There are `rates`, but no column of currencies. Name it in `columns`, as currency."
+            )
+        factor = money.prices(years)[rows] * (
+            money.rates(own, fields["year"].to_numpy()[live]) if converts else 1.0
+        )
+        for name in self.amounts.columns.difference(["censored"]):
+            self.amounts.loc[live, name] *= factor
+
+        def to_base(currencies: pd.Series) -> Array:
+            return money.prices(years) * (money.rates(currencies, years) if converts else 1.0)
+
+        self.panel = panel.assign(
+            threshold=panel["threshold"] * to_base(panel.get("threshold_currency", theirs))
+        )
+        known = {name_key(name): name for name in self.traits.columns}
+        for size in dict.fromkeys(map(name_key, sizes)):
+            if size not in known or self.traits[known[size]].dtype.kind not in "iuf":
+                fault = self.members and self.members.faults.get(known.get(size, ""))
+                raise DataError(
+                    fault
+                    or (
+                        f'`money` names "{size}", which is no column of amounts in the members file. '
+                        f"{suggestion(size, known.values())}"
+                    )
+                )
+            self.traits[known[size]] = self.traits[known[size]] * to_base(theirs)
+        self._describe(money, sizes, "currency" in panel)
+
+    def _describe(self, money: Money, sizes: Sequence[str], members_have_currency: bool) -> None:
+        done = [f"prices of {money.base_year}"] * (money.index_table is not None) + [f"{money.currency}"] * (
+            money.rate_table is not None
+        )
+        if not done:
+            return
+        rest = (
+            f"So are {listing(sizes)}."
+            if sizes
+            else "The members' sizes are not: name those that are money in `money`."
+        )
+        self._note(
+            "info" if sizes or self.members is None else "warning",
+            "money-adjusted",
+            f"Losses and thresholds are in {' and '.join(done)}. {rest * (self.members is not None)}".strip(),
+        )
+        if money.rate_table is not None and self.members is not None and not members_have_currency:
+            self._note(
+                "warning",
+                "members-currency",
+                f"The members file has no currency column, so its amounts are taken to be in {money.currency}.",
+            )
+
+    def group(self) -> None:
+        merged = self.roots != np.arange(len(self.roots))
+        if merged.any():
+            sums = {
+                name: np.bincount(self.roots, values, len(merged)) for name, values in self.amounts.items()
+            }
+            self.amounts = pd.DataFrame(sums).astype(self.amounts.dtypes)
+            self.set_aside("merged into its root event", merged)
+
+    def net_of_recoveries(self) -> None:
+        """A net loss at or above the threshold had a gross loss there too, so the net losses are a complete record."""
+        if "recovery" not in self.amounts:
+            raise DataError("`net` needs a column of recoveries. Name it in `columns`, as recovery.")
+        net = self.amounts["loss"] - self.amounts["recovery"]
+        if count := int(((net < 0) & (self.reasons < 0)).sum()):
+            self._note(
+                "warning",
+                "recovery-exceeds-loss",
+                f"{count:,} recoveries exceed their loss, which then counts as zero.",
+                count,
+            )
+        self.amounts["loss"] = net.clip(lower=0)
+        self._note(
+            "info", "net-losses", "Losses are net of recoveries, and each threshold applies to the net loss."
+        )
+
+    def apply_thresholds(self) -> None:
+        losses, live = self.amounts["loss"].to_numpy(), self.reasons < 0
+        thresholds = np.r_[self.panel["threshold"].to_numpy(), 0.0][self.rows]
+        self.set_aside("zero loss", losses == 0)
+        # Conversion may round a loss that equals its threshold to just below it.
+        self.set_aside("below threshold", losses < thresholds * (1 - 1e-12))
+        self.amounts["loss"] = np.maximum(losses, thresholds)
+        if (self.reasons < 0).any():
+            return
+        names, counts = listing(table.name for table in self.events.tables), self.counts()
+        remedy = "Check the members' ids and years in both files, and `start` and `end`."
+        if "below threshold" in counts:
+            remedy = (
+                f"The largest loss is {amount(losses[live].max())} and the lowest threshold "
+                f"{amount(thresholds[live].min())}: check that both are in the same units."
+            )
+        elif "zero loss" in counts:
+            remedy = "Check that the right column is taken for the loss."
+        raise DataError(
+            f"No losses are left in {names}: {', '.join(f'{n:,} {reason}' for reason, n in counts.items())}. {remedy}"
+        )
+
+    def counts(self) -> dict[str, int]:
+        tally = np.bincount(self.reasons[self.reasons >= 0], minlength=len(REASONS))
+        return {reason: int(count) for reason, count in zip(REASONS, tally, strict=True) if count}
+
+    def rows_set_aside(self) -> pd.DataFrame:
+        """File, row and reason, and then the row's own cells."""
+        aside, pieces, start = self.reasons >= 0, [], 0
+        for table in self.events.tables:
+            cells = table.cells.iloc[aside[start : start + len(table)]]
+            pieces.append(cells.loc[:, ~cells.columns.duplicated()])
+            start += len(table)
+        head = (
+            self.events.places()[aside]
+            .assign(reason=np.array(REASONS)[self.reasons[aside]])
+            .reset_index(drop=True)
+        )
+        cells = pd.concat(pieces, ignore_index=True)
+        return head.join(cells.rename(columns={name: f"{name} (in the file)" for name in head.columns}))
+
+    def report(self) -> None:
+        """What was set aside, what repeats, and what the two files both say."""
+        counts, read = self.counts(), len(self.rows)
+        if counts:
+            listed = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
+            lost = counts.get("no member-year", 0) > 0.05 * read
+            message = f"{sum(counts.values()):,} of {read:,} rows of events were set aside: {listed}."
+            self._note("warning" if lost else "info", "set-aside", message, sum(counts.values()))
+        fields, others = self.events.fields, self.events.others
+        hashable = others.loc[:, [values.dtype != object for _, values in others.items()]]
+        suspects = fields.duplicated(["member", "year", "loss"], keep=False) & (fields["loss"] > 0)
+        if count := int(
+            pd.concat([fields[suspects], hashable[suspects]], axis=1, ignore_index=True).duplicated().sum()
+        ):
+            message = (
+                f"{count:,} rows of events repeat another exactly. They are kept, since equal losses do "
+                "occur; remove any that are double entries."
+            )
+            self._note("info", "repeats", message, count)
+        if len(self.events.tables) > 1:
+            files = self.events.places()["file"].groupby(fields["member"].to_numpy()).nunique()
+            if len(twice := files.index[files > 1]):
+                self._note(
+                    "warning",
+                    "member-in-several-files",
+                    f"{listing(twice)} has events in more than one file. Check that none is counted twice.",
+                )
+        self._report_overlap()
+
+    def _report_overlap(self) -> None:
+        if self.members is None:
+            return
+        matched, theirs = (
+            self.rows >= 0,
+            {name_key(name): values for name, values in self.members.others.items()},
+        )
+        pairs = {
+            name: (values, theirs[name_key(name)])
+            for name, values in self.events.others.items()
+            if name_key(name) in theirs
+        }
+        if "threshold" in self.events.fields and "threshold" in self.members.fields:
+            pairs[self.members.roles["threshold"]] = (
+                self.events.fields["threshold"],
+                self.members.fields["threshold"],
+            )
+        for name, (own, other) in pairs.items():
+            joined = other.to_numpy()[self.panel.index.to_numpy()[self.rows[matched]]]
+            differ = int((own.to_numpy()[matched] != joined).sum())
+            message = (
+                f'"{name}" stands in both files, and the members file wins. They differ for {differ:,} of '
+                f"{matched.sum():,} events."
+            )
+            self._note("info", "members-file-wins", message, differ)

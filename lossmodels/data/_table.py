@@ -1,0 +1,243 @@
+"""The one reader. A table keeps its cells as they were, and reads a column only when it is asked for."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lossmodels.data._cells import MAX_ROWS, Reading, _within, read_cells
+from lossmodels.data._dates import Dates, parse_dates
+from lossmodels.data._layout import table_in
+from lossmodels.data._numbers import decimal_shown, looks_numeric, parse_numbers
+from lossmodels.data._text import CellFault, is_empty, name_key, tidy, unified
+from lossmodels.distributions._special import Array
+from lossmodels.errors import DataError, DataWarning, Finding
+from lossmodels.errors._findings import announce
+from lossmodels.errors._wording import suggestion
+
+Source = Any
+_FLAGS = {
+    "1": True,
+    "true": True,
+    "yes": True,
+    "y": True,
+    "0": False,
+    "false": False,
+    "no": False,
+    "n": False,
+}
+
+
+class Table:
+    """A file's or a frame's cells under their headers. The index holds the row numbers that the user sees."""
+
+    def __init__(self, source: Source, name: str, reading: Reading | None = None) -> None:
+        self.reading, self.findings, self.delimiter = reading or Reading(), [], None
+        self.from_file = isinstance(source, str | PathLike)
+        if self.from_file:
+            self.name, found = Path(source).name, read_cells(Path(source), self.reading)
+            cells, notes = found.frame, []
+            if not found.named:
+                cells, notes = table_in(
+                    cells, self.name, self.reading.header_row, delimited=found.delimiter is not None
+                )
+            self.findings, self.delimiter = found.findings + notes, found.delimiter
+        else:
+            try:
+                self.name, cells = name, pd.DataFrame(source)
+            except (TypeError, ValueError) as error:
+                raise DataError(
+                    f"{name} must be a file's path or a table with columns of one length ({error})."
+                ) from None
+            _within(name, len(cells), MAX_ROWS, "rows")
+        self.cells: pd.DataFrame = cells.rename(columns=tidy)
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def lookup(self, name: Any) -> str | None:
+        """A column's header, whatever its case and spaces."""
+        headers = list(self.cells.columns)
+        found = [h for h in headers if h == name] or [h for h in headers if name_key(h) == name_key(name)]
+        if len(found) > 1:
+            raise DataError(
+                f'{self.name} has {len(found)} columns called "{name}". Rename or remove all but one.'
+            )
+        return found[0] if found else None
+
+    def find(self, name: Any) -> str:
+        if (found := self.lookup(name)) is None:
+            raise DataError(f'{self.name} has no column "{name}". {suggestion(name, self.cells.columns)}')
+        return found
+
+    def error(self, column: str, position: int | None, problem: str) -> DataError:
+        """In ``problem``, {value} stands for what the cell holds."""
+        if position is None:
+            return DataError(f'{self.name}, column "{column}": {problem}')
+        value = str(self.cells[column].iloc[position]).strip()[:80]
+        return DataError(
+            f'{self.name}, row {self.cells.index[position]}, column "{column}": '
+            + problem.replace("{value}", f'"{value}"')
+        )
+
+    def refuse(self, column: str, bad: Array, problem: str) -> None:
+        if (count := int(np.sum(bad))) > 0:
+            raise self.error(
+                column, int(np.argmax(bad)), problem + f" {count:,} rows have this fault." * (count > 1)
+            )
+
+    def require_filled(self, column: str, where: Any = True) -> None:
+        self.refuse(
+            column, is_empty(self.cells[column]) & where, "the cell is empty. Fill it in or remove the row."
+        )
+
+    @contextmanager
+    def reading_column(self, column: str) -> Iterator[None]:
+        try:
+            yield
+        except CellFault as fault:
+            raise self.error(column, fault.position, fault.problem) from None
+
+    @cached_property
+    def _decimals_shown(self) -> dict[str, str]:
+        shown = {decimal_shown(values): str(name) for name, values in self.cells.items()}
+        return {mark: name for mark, name in shown.items() if mark}
+
+    def _settle(self, column: str, points_only: bool) -> str | None:
+        """What the rest of the file says of a column in which both decimal marks fit."""
+        if len(self._decimals_shown) == 1:
+            ((mark, other),) = self._decimals_shown.items()
+            message = (
+                f'{self.name}: "{column}" fits both decimal marks. It was read with "{mark}", which '
+                f'"{other}" uses.'
+            )
+            self.findings.append(Finding("info", "decimal-inferred", message, category=DataWarning))
+            return mark
+        # Nobody separates cells by commas and thousands by points.
+        return "." if points_only and self.delimiter == "," else None
+
+    def numbers(self, column: str, *, empty: float | None = None, dash: float | None = None) -> Array:
+        """Finite numbers. An empty cell is an error, unless ``empty`` says what it means."""
+        with self.reading_column(column):
+            values = parse_numbers(
+                self.cells[column],
+                self.reading.decimal,
+                settle=lambda only: self._settle(column, only),
+                dash=dash,
+            )
+        self.refuse(
+            column, np.isinf(values), "{value} is not a finite number. Correct the cell or remove the row."
+        )
+        if empty is None:
+            self.refuse(column, np.isnan(values), "the cell is empty. Fill it in or remove the row.")
+        return values if empty is None else np.where(np.isnan(values), empty, values)
+
+    def amounts(self, column: str, *, empty: float | None = None) -> Array:
+        values = self.numbers(column, empty=empty, dash=0.0)
+        self.refuse(
+            column,
+            values < 0,
+            "{value} is negative. Amounts are positive here: correct the cell or remove the row.",
+        )
+        return values
+
+    def years(self, column: str) -> Array:
+        values = self.numbers(column)
+        self.refuse(
+            column,
+            (values != np.floor(values)) | (abs(values) > 9999),
+            "{value} is not a year. Write it as 2024.",
+        )
+        return values.astype(np.int64)
+
+    def holds_years(self, column: str) -> bool:
+        """Whether a column of time has years, and not dates."""
+        values = self.cells[column]
+        return looks_numeric(values) and values.head(50).map(tidy).str.len().median() <= (
+            6 if self.from_file and "." in tidy(values.iloc[0]) else 4
+        )
+
+    def dates(self, column: str) -> Dates:
+        self.require_filled(column)
+        with self.reading_column(column):
+            return parse_dates(self.cells[column], self.reading.date_order)
+
+    def flags(self, column: str) -> Array:
+        flags = (
+            self.cells[column]
+            .astype(object)
+            .map(name_key)
+            .map(_FLAGS)
+            .mask(is_empty(self.cells[column]), False)
+        )
+        self.refuse(column, flags.isna().to_numpy(), "{value} is neither yes nor no. Use 1 and 0.")
+        return flags.to_numpy(bool)
+
+    def typed(self, column: str) -> tuple[pd.Series, DataError | None]:
+        """A column as numbers if it holds them, else as it is; and why one that nearly does cannot be used."""
+        values = self.cells[column].reset_index(drop=True)
+        if values.dtype.kind in "biufM" or not looks_numeric(values):
+            return values, None
+        try:
+            numbers = self.numbers(column, empty=np.nan)
+        except DataError as error:
+            return values, error
+        whole = (numbers == np.floor(numbers)).all() and abs(numbers).max(initial=0) < 2**53
+        return pd.Series(numbers.astype(np.int64) if whole else numbers, name=column), None
+
+    def frame(self, text: tuple[str, ...] = ()) -> pd.DataFrame:
+        """Every column typed, or an error. Those named in ``text`` are labels, whatever they look like."""
+        columns = {}
+        for name in self.cells.columns:
+            values, fault = (
+                (self.cells[self.find(name)], None) if name_key(name) in text else self.typed(self.find(name))
+            )
+            if fault is not None:
+                raise fault
+            columns[name] = (
+                values.to_numpy()
+                if values.dtype.kind in "biufM"
+                else unified(values)[0].astype(object).to_numpy()
+            )
+        return pd.DataFrame(columns, self.cells.index.rename("row"))
+
+
+def read_table(
+    path: str | PathLike[str],
+    *,
+    dates: str | tuple[str, ...] | list[str] = (),
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    sheet: str | int | None = None,
+    header_row: int | None = None,
+) -> pd.DataFrame:
+    """A CSV, TSV, xlsx, xls or Parquet file as a frame, indexed by the row numbers that a spreadsheet shows.
+
+    Columns of numbers become numbers, and those named in ``dates`` become dates. The other options are needed only
+    where the file is ambiguous, and an error then names the one to set.
+    """
+    reading = Reading(
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        date_order=date_order,
+        sheet=sheet,
+        header_row=header_row,
+    )
+    table = Table(path, "the table", reading)
+    names = [table.find(name) for name in ([dates] if isinstance(dates, str) else dates)]
+    frame = table.frame(tuple(map(name_key, names)))
+    for name in names:
+        with table.reading_column(name):
+            if len((found := parse_dates(table.cells[name], date_order)).readings) > 1:
+                raise found.fault()
+        frame[name] = found.readings[0]
+    announce(table.findings)
+    return frame

@@ -1,0 +1,78 @@
+"""Cells as trimmed text, and the keys under which differently typed names and ids are the same."""
+
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lossmodels.distributions._special import Array
+
+_BLANKS = " \t\n\r\xa0\u202f\u2009\u2007\u200b\ufeff"
+# A column with more different texts than this is prose or ids, not categories.
+_MOST_CATEGORIES = 20_000
+
+
+class CellFault(Exception):
+    """A column cannot be read. The table that it belongs to adds the file, row and column."""
+
+    def __init__(self, position: int | None, problem: str) -> None:
+        super().__init__(problem)
+        self.position, self.problem = position, problem
+
+
+def as_text(values: pd.Series) -> pa.Array:
+    """Each cell as trimmed text, with "" for an empty one."""
+    if not isinstance(values.dtype, pd.StringDtype):
+        values = values.astype(object).map(str).where(values.notna(), "").astype(object)
+    cells = pa.array(values, pa.large_string(), from_pandas=True)
+    return pc.utf8_trim(
+        pc.fill_null(cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells, ""), _BLANKS
+    )
+
+
+def matches(text: pa.Array, pattern: str) -> Array:
+    return pc.match_substring_regex(text, pattern).to_numpy(zero_copy_only=False)
+
+
+def is_empty(values: pd.Series) -> Array:
+    if values.dtype.kind in "biufM":
+        return values.isna().to_numpy()
+    return pc.equal(as_text(values), "").to_numpy(zero_copy_only=False)
+
+
+def tidy(value: Any) -> str:
+    """Text with single spaces, and a whole number without its ".0"."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return " ".join(unicodedata.normalize("NFC", str(value)).strip(_BLANKS).split())
+
+
+def name_key(value: Any) -> str:
+    return tidy(value).casefold()
+
+
+def id_key(value: Any) -> str:
+    """As `name_key`, but "007", "7.0" and 7 are one id."""
+    number = re.fullmatch(r"'?0*([0-9]+?)(?:[.,]0{1,2})?", key := name_key(value))
+    return number[1] if number else key
+
+
+def unified(values: pd.Series, key: Any = name_key) -> tuple[pd.Series, list[str]]:
+    """Labels that differ only in case or spaces, all in their commonest spelling; and the spellings that gave way."""
+    codes, distinct = pd.factorize(values)
+    if len(distinct) > _MOST_CATEGORIES and key is name_key:
+        return values, []
+    spellings: dict[str, dict[str, int]] = {}
+    for value, count in zip(distinct, np.bincount(codes[codes >= 0], minlength=len(distinct)), strict=True):
+        tally = spellings.setdefault(key(value), {})
+        tally[tidy(value)] = tally.get(tidy(value), 0) + count
+    chosen = {k: max(sorted(tally), key=tally.__getitem__) for k, tally in spellings.items()}
+    replaced = [text for k, tally in spellings.items() for text in tally if text != chosen[k]]
+    names = sorted(filter(None, chosen.values()), key=str.casefold)
+    place = {name: k for k, name in enumerate(names)}
+    recoded = np.array([*(place.get(chosen[key(value)], -1) for value in distinct), -1])[codes]
+    return pd.Series(pd.Categorical.from_codes(recoded, names), values.index, name=values.name), replaced

@@ -1,0 +1,125 @@
+"""The period in which losses were observed, and the share of each year that it covers."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lossmodels.data._sources import Rows
+from lossmodels.distributions._special import Array
+from lossmodels.errors import DataError, DataWarning, Finding
+
+
+def _first_day(years: Any) -> Array:
+    return (np.asarray(years) - 1970).astype("datetime64[Y]").astype("datetime64[D]")
+
+
+def _year(day: Any) -> int:
+    return int(day.astype("datetime64[Y]").astype(int)) + 1970
+
+
+def _day(value: Any, name: str) -> Any:
+    if re.fullmatch(r"-?[0-9]{1,4}", text := str(value).strip()):
+        return _first_day(int(text) + 1) - 1 if name == "end" else _first_day(int(text))
+    try:
+        if re.match(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", text):
+            return np.datetime64(text[:10], "D")
+    except ValueError:
+        pass  # The message below covers an impossible date too.
+    raise DataError(f'{name} cannot be "{value}". Give a year, or a date such as 2024-03-31.')
+
+
+@dataclass(frozen=True)
+class Window:
+    """From ``start`` to ``end``, both days included."""
+
+    start: Any
+    end: Any
+
+    @property
+    def years(self) -> Array:
+        return np.arange(_year(self.start), _year(self.end) + 1)
+
+    def shares(self, years: Array) -> Array:
+        first, following = _first_day(years), _first_day(years + 1)
+        covered = np.minimum(following, self.end + 1) - np.maximum(first, self.start)
+        return np.maximum(covered / (following - first), 0.0)
+
+    def holds(self, years: Array, dates: Array | None) -> Array:
+        return self.shares(years) > 0 if dates is None else (dates >= self.start) & (dates <= self.end)
+
+
+def _chosen(start: Any, end: Any, years: Array, dates: Array | None) -> Window:
+    first, last = (
+        (_first_day(years.min()), _first_day(years.max() + 1) - 1)
+        if dates is None
+        else (dates.min(), dates.max())
+    )
+    window = Window(
+        first if start is None else _day(start, "start"), last if end is None else _day(end, "end")
+    )
+    if window.start > window.end:
+        raise DataError(
+            f"The window would run from {window.start} back to {window.end}. Correct `start` or `end`."
+        )
+    return window
+
+
+def find_window(
+    events: Rows, members: Rows | None, start: Any, end: Any
+) -> tuple[Window, Array, list[Finding]]:
+    """The window and the events within it. By default it is the members' years, or else the events' own span."""
+    years = events.fields["year"].to_numpy()
+    dates = events.fields["date"].to_numpy().astype("datetime64[D]") if "date" in events.fields else None
+
+    def outcome(days: Array | None) -> tuple[Window, Array]:
+        if members is None:
+            window = _chosen(start, end, years, days)
+            return window, window.holds(years, days)
+        # Beyond the members' years an event has no member-year, which is the better reason to give.
+        known = members.fields["year"].to_numpy()
+        return _chosen(start, end, known, None), _chosen(start, end, np.r_[known, years], None).holds(
+            years, days
+        )
+
+    window, inside = outcome(dates)
+    if events.other_dates is not None:
+        other, other_inside = outcome(events.other_dates[0])
+        if other != window or (other_inside != inside).any():
+            raise events.other_dates[1]
+    return window, inside, _findings(window, dates, members is not None, start, end)
+
+
+def _findings(window: Window, dates: Array | None, has_members: bool, start: Any, end: Any) -> list[Finding]:
+    if not has_members and (start is None or end is None):
+        span = (
+            f"the whole years {window.years[0]} to {window.years[-1]}"
+            if dates is None
+            else f"{window.start} to {window.end}"
+        )
+        message = (
+            f"The window of observation is taken from the rows themselves: {span}. If losses were recorded for longer, "
+            "set `start` and `end`, or the frequency will be too high."
+        )
+        return [
+            Finding("info" if dates is None else "warning", "window-assumed", message, category=DataWarning)
+        ]
+    if has_members and dates is not None:
+        # A stretch without a loss that is long beside the usual gap means a year was not observed in full.
+        days = pd.Series(dates[window.holds(dates, dates)])
+        usual = (window.end - window.start).astype(int) / max(len(days), 1)
+        for given, gap, side in (
+            (start, days.min() - window.start, "start"),
+            (end, window.end - days.max(), "end"),
+        ):
+            if given is None and len(days) and gap.days > max(45, 10 * usual):
+                message = (
+                    f"There is no loss within {gap.days} days of the {side} of the members' years. If that "
+                    f"year was observed only in part, set `{side}`."
+                )
+                return [
+                    Finding("warning", "part-year-suspected", message, figure=gap.days, category=DataWarning)
+                ]
+    return []
