@@ -26,21 +26,32 @@ def _log_slope(z: Array, g: Any, h: Any) -> Array:
         return h * z * z / 2 + np.logaddexp(g * z, rest)
 
 
+def _first_guess(goal: Array, skew: Array, h: Array) -> Array:
+    """|z| if g or h acted alone. Below 0, g alone reaches only -1 / g, and h must do the rest."""
+    with np.errstate(all="ignore"):  # Each formula is used only where it is finite.
+        by_g = np.where(skew == 0, np.exp(goal), np.log1p(skew * np.exp(goal)) / skew)
+        by_h = 1 + np.sqrt(2 * np.maximum(goal, 0) / h)
+        by_both = np.sqrt(2 * (goal + np.log(-skew)) / h) - 1 / skew
+    return np.fmin(np.where(np.isnan(by_g), by_both, np.fmin(by_g, by_h)), _FARTHEST)
+
+
 def normal_score(target: Any, g: Any, h: Any) -> Array:
     """The z that `transform` takes to ``target``: Newton steps on log |transform| in log |z|, kept in a bracket."""
     target, g, h = np.broadcast_arrays(np.asarray(target, dtype=float), g, h)
     skew, goal = g * np.sign(target), np.log(np.maximum(abs(target), 1e-300))
     low, high = np.full(goal.shape, -800.0), np.full(goal.shape, np.log(_FARTHEST))
-    v = np.minimum(goal, 0.5)
+    v = np.log(_first_guess(goal, skew, h))
     for _ in range(100):
         z = np.exp(v)
         ratio = special.exprel(-abs(skew) * z)
         gap = v + np.log(ratio) + np.maximum(skew * z, 0) + h * z * z / 2 - goal
         low, high = np.where(gap < 0, v, low), np.where(gap < 0, high, v)
         step = np.clip(-gap / (np.exp(np.minimum(skew * z, 0)) / ratio + h * z * z + 1e-300), -2, 1)
-        moved = np.where((v + step >= low) & (v + step <= high), v + step, (low + high) / 2)
-        settled, v = not (abs(moved - v) > 1e-11).any(), moved
-        if settled:
+        # Newton's error is the square of its step. Where there is no root, the bracket closes instead.
+        settled = ~(abs(step) > 1e-8)
+        inside = (v + step > low) & (v + step < high)
+        v = np.where(settled | inside, v + step, np.minimum((low + high) / 2, v + 1))
+        if (settled | (high - low < 1e-14)).all():
             break
     return np.sign(target) * np.exp(v)
 

@@ -9,7 +9,7 @@ from lossmodels.distributions import GeneralizedPareto, SizeLaw
 from lossmodels.distributions._special import Array
 from lossmodels.likelihood._newton import Maximum, highest, maximise
 from lossmodels.severity._family import Family, FamilyLikelihood, Parameters
-from lossmodels.severity._jet import Jet, constants, derivatives, variables, where
+from lossmodels.severity._jet import Jet, derivatives, variables, where
 from lossmodels.severity._sample import Points, Sample, Terms
 
 #: The shape stays in this range. Below -1 the likelihood is unbounded.
@@ -122,16 +122,14 @@ class ParetoFamily(Family):
         upper = farthest(excesses, top).item()
         grid = np.r_[CORNER, -12, -8, -6, np.arange(-5, 6, 0.5), np.linspace(6, upper, 12)]
         pieces = np.array_split(grid[:, None], min(len(grid), 1 + len(excesses.exact.amounts) // 500))
-        heights = np.concatenate(
-            [reduced(*constants(piece), excesses, top)[0].value[:, 0] for piece in pieces]
-        )
+        heights = np.concatenate([reduced(Jet(piece), excesses, top)[0].value[:, 0] for piece in pieces])
         peaks = (heights >= np.r_[-np.inf, heights[:-1]]) & (heights >= np.r_[heights[1:], -np.inf])
 
         def along(point: Array) -> tuple[Any, Array, Array]:
-            return derivatives(reduced(*variables(point), excesses, top)[0], 1)
+            return derivatives(reduced(variables(point)[0], excesses, top)[0], 1)
 
         best = highest(maximise(along, [start], lower=CORNER, upper=upper) for start in grid[peaks])
-        _, shape, scale = reduced(*constants(best.point), excesses, top)
+        _, shape, scale = reduced(Jet(best.point), excesses, top)
         point = np.r_[shape, np.log(scale) - self.log_unit]
         held = np.array([shape.item() == SHAPES[0], shape.item() == SHAPES[0] or best.point[0] == upper])
         return Maximum(point, best.value, *objective(point)[1:], best.converged, best.iterations, held)

@@ -49,6 +49,9 @@ class Jet:
 
     __radd__, __rmul__ = __add__, __mul__
 
+    def __getitem__(self, losses: slice) -> "Jet":
+        return self._linear(lambda term: np.broadcast_to(term, self.value.shape)[..., losses])
+
     def __neg__(self) -> "Jet":
         return self._linear(np.negative)
 

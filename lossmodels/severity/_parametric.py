@@ -49,7 +49,7 @@ class ParametricSeverity(_OneFamily):
 
     >>> model = ParametricSeverity("lognormal").fit([120, 250, 400, 900, 3100], truncation=100)
     >>> model.params_["severity"].round(2).to_dict()
-    {'mu': 5.2, 'sigma': 1.71}
+    {'mu': 5.43, 'sigma': 1.59}
     >>> model.predict_distribution(above=100).support()
     (100.0, inf)
     """

@@ -137,7 +137,7 @@ class ThresholdSearch:
             if start is not None:
                 return self.fit_at(threshold)
             raise IdentificationError(
-                f"A {form.family.name} body cannot reach a threshold of {threshold:,.6g}. Use another body or threshold."
+                f"A {form.family.name} body cannot reach up to {threshold:,.6g}. Use another body or threshold."
             )
         p, last, edges = constants(maximum.point), len(lower) - 1, edges_of(form.family, "body")
         if form.continuous:
@@ -185,7 +185,7 @@ class ThresholdSearch:
         return max(fits, key=lambda fit: fit.loglik), profile
 
     def _coarse(self, candidates: Array) -> Array:
-        """Evenly spaced candidates, the highest ones, and both sides of the largest heaps, where the profile leaps."""
+        """Evenly spaced candidates, the highest ones, and both sides of large heaps, where the profile leaps."""
         last = len(candidates) - 1
         weights = self.losses.weights[np.searchsorted(self.losses.amounts, candidates)]
         heaps = np.argsort(-weights, kind="stable")[:100]

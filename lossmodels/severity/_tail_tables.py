@@ -1,0 +1,188 @@
+"""Estimates of the tail against the threshold: the data behind the plots that support a choice of threshold.
+
+Each function takes ``thresholds`` as one amount or a list, and the options of a severity's ``fit``. Each returns one
+row per threshold, with the weight of the losses that it used as ``excesses``.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lossmodels.distributions._law import POSITIVE, checked
+from lossmodels.distributions._special import Array
+from lossmodels.errors import Finding, IdentificationError
+from lossmodels.errors._findings import announce
+from lossmodels.severity import _doubts as doubts
+from lossmodels.severity._fit import fit_family
+from lossmodels.severity._gpd import ParetoFamily
+from lossmodels.severity._parametric import tail_of
+from lossmodels.severity._sample import ROUNDING, Sample, read_sample
+
+
+def _thresholds(given: Any, sample: Sample, *, least: int, most: int) -> Array:
+    """The given thresholds, or up to ``most`` recorded amounts, spaced evenly in the log of their rank from the top."""
+    if given is not None:
+        return np.ravel(checked("A threshold", given, POSITIVE))
+    falling = sample.exact.amounts[::-1]
+    if len(falling) <= least:
+        raise IdentificationError(
+            f"This table needs over {least} different uncensored losses; there are {len(falling)}. "
+            "Add losses, or give the thresholds."
+        )
+    if len(falling) - least <= most:
+        return falling[least:][::-1]
+    return np.unique(falling[np.geomspace(least, len(falling) - 1, most).round().astype(int)])
+
+
+def _table(rows: list[tuple[Any, ...]], *columns: str) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=["threshold", "excesses", *columns])
+
+
+def _fully_seen(sample: Sample, thresholds: Array, chosen: bool) -> list[tuple[float, Sample, float]]:
+    """Each threshold with the rows that saw all of the law above it, and the weight of the other rows above it."""
+    found = []
+    for threshold in thresholds:
+        tail = sample.above(threshold)
+        seen = tail.where(tail.truncation <= threshold * (1 + ROUNDING))
+        if len(seen.exact.amounts) > 1 and seen.total > 1:
+            found.append(
+                (
+                    float(threshold),
+                    seen,
+                    float(tail.weights[tail.truncation > threshold * (1 + ROUNDING)].sum()),
+                )
+            )
+        elif chosen:
+            raise IdentificationError(
+                f"Fewer than two different losses above {threshold:,.10g} were recorded from that amount or below. "
+                "Choose another threshold, or use GeneralizedParetoTail, which uses every row."
+            )
+    return found
+
+
+def mean_excess(
+    losses: Any,
+    thresholds: Any = None,
+    *,
+    truncation: Any = None,
+    censored: Any = None,
+    sample_weight: Any = None,
+) -> pd.DataFrame:
+    """The mean of loss - threshold above each threshold, which rises in a straight line where a GPD holds.
+
+    A row truncated above a threshold would bias its mean, so it is counted under ``left_out`` instead. Censored
+    losses are refused. The standard error means little once the tail index reaches 0.5.
+
+    >>> mean_excess([1, 2, 4, 10], 1.5)["mean_excess"].round(2).tolist()
+    [3.83]
+    """
+    sample = read_sample(losses, truncation, censored, sample_weight)
+    sample.refuse_censoring("The mean excess")
+    rows = []
+    grid = _thresholds(thresholds, sample, least=3, most=500)
+    for threshold, tail, left_out in _fully_seen(sample, grid, thresholds is not None):
+        mean = np.average(tail.losses, weights=tail.weights)
+        variance = np.average((tail.losses - mean) ** 2, weights=tail.weights) / (tail.total - 1)
+        rows.append((threshold, tail.total, left_out, mean - threshold, np.sqrt(variance)))
+    return _table(rows, "left_out", "mean_excess", "std_error")
+
+
+def hill_estimates(
+    losses: Any,
+    thresholds: Any = None,
+    *,
+    truncation: Any = None,
+    censored: Any = None,
+    sample_weight: Any = None,
+) -> pd.DataFrame:
+    """Hill's estimate of a positive tail index above each threshold, with its standard error.
+
+    It is the sum of log(loss / max(threshold, truncation)) over the number of uncensored losses. That is the
+    maximum-likelihood estimate for a plain Pareto tail, so it holds under unequal truncation and censoring.
+
+    >>> hill_estimates([1, 2, 4, 8], 1)["tail_index"].round(3).tolist()
+    [1.386]
+    """
+    sample = read_sample(losses, truncation, censored, sample_weight)
+    rows = []
+    for threshold in _thresholds(thresholds, sample, least=3, most=500):
+        tail = sample.above(threshold)
+        if not (count := tail.weights[~tail.censored].sum()):
+            raise IdentificationError(
+                f"No uncensored loss lies above {threshold:,.10g}. Lower that threshold."
+            )
+        index = np.log(tail.losses / tail.truncation) @ tail.weights / count
+        rows.append((threshold, tail.total, index, index / np.sqrt(count)))
+    return _table(rows, "tail_index", "std_error")
+
+
+def probability_weighted_moments(
+    losses: Any,
+    thresholds: Any = None,
+    *,
+    truncation: Any = None,
+    censored: Any = None,
+    sample_weight: Any = None,
+) -> pd.DataFrame:
+    """The GPD's shape and scale above each threshold, from the unbiased first two probability-weighted moments.
+
+    Truncation and censoring are treated as in `mean_excess`. The shape cannot reach 1, however heavy the tail, and
+    is biased downwards from about 0.5; a warning says when it is that high.
+
+    >>> probability_weighted_moments([2, 3, 4, 9], 1)[["shape", "scale"]].round(3).values.tolist()
+    [[0.091, 3.182]]
+    """
+    sample = read_sample(losses, truncation, censored, sample_weight)
+    sample.refuse_censoring("The method of probability-weighted moments")
+    rows = []
+    grid = _thresholds(thresholds, sample, least=10, most=40)
+    for threshold, tail, left_out in _fully_seen(sample, grid, thresholds is not None):
+        (amounts, weights), n = tail.exact, tail.total
+        mean = (amounts - threshold) @ weights / n
+        # Half the mean absolute difference of two losses.
+        spread = (amounts - threshold) @ (weights * (2 * weights.cumsum() - weights - n)) / (n * (n - 1))
+        rows.append((threshold, n, left_out, 2 - mean / spread, mean * (mean / spread - 1)))
+    table = _table(rows, "left_out", "shape", "scale")
+    if (highest := table["shape"].max()) >= 0.5:
+        message = (
+            f"Probability-weighted moments give a shape of up to {highest:.2f}. From 0.5 up they understate it, and "
+            "they never reach 1: rely on maximum likelihood."
+        )
+        announce([Finding("warning", "moments-biased", message, figure=highest)])
+    return table
+
+
+def parameter_stability(
+    losses: Any,
+    thresholds: Any = None,
+    *,
+    truncation: Any = None,
+    censored: Any = None,
+    sample_weight: Any = None,
+) -> pd.DataFrame:
+    """The GPD fitted above each threshold. Where it holds, the shape and the modified scale stay level.
+
+    The modified scale is scale - shape × threshold. ``note`` says why a row has no finite standard errors.
+
+    >>> from lossmodels.distributions import GeneralizedPareto
+    >>> losses = GeneralizedPareto(0.4, 10).ppf(np.arange(0.5, 4000) / 4000)
+    >>> parameter_stability(losses, [2, 10])["modified_scale"].round().tolist()
+    [10.0, 10.0]
+    """
+    sample = read_sample(losses, truncation, censored, sample_weight)
+    rows = []
+    for threshold in _thresholds(thresholds, sample, least=10, most=40):
+        tail = tail_of(sample, threshold)
+        family = ParetoFamily(tail, threshold)
+        fit, estimates = fit_family(family, tail, "tail")
+        (shape, scale), contrast = estimates.values, np.array([-threshold, 1])
+        error = np.inf if estimates.undetermined else np.sqrt(contrast @ estimates.cov @ contrast)
+        notes = doubts.search_doubts(fit) + doubts.drift(family, estimates.undetermined, 0.0)
+        modified, note = scale - shape * threshold, " ".join(finding.message for finding in notes)
+        rows.append(
+            (threshold, tail.total, shape, np.sqrt(estimates.cov[0, 0]), scale, modified, error, note)
+        )
+    return _table(
+        rows, "shape", "shape_std_error", "scale", "modified_scale", "modified_scale_std_error", "note"
+    )
