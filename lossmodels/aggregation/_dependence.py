@@ -16,9 +16,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FEWEST_COMPARISONS = 20
-_BANDS = np.linspace(0, 1, 33)
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
-_MOST = 0.999
+_BANDS = np.linspace(0, 1, 25)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_SIZES, _SHARES = np.polynomial.hermite_e.hermegauss(7)
+_MOST, _MOST_SHARED = 0.999, 0.9
 
 
 @dataclass(frozen=True)
@@ -34,63 +35,65 @@ class Dependence:
 
 
 def _gaussian_copula(u: Array, v: Array, rho: float) -> Array:
-    """C(u, v) for every u and v, by Plackett's integral over the correlation."""
-    a, b = special.ndtri(np.clip(u, 1e-300, 1 - 1e-16))[:, None], special.ndtri(np.clip(v, 1e-300, 1 - 1e-16))
+    """C(u, v), by Plackett's integral over the correlation."""
+    a, b = (special.ndtri(np.clip(p, 1e-300, 1 - 1e-16)) for p in (u, v))
     half = np.arcsin(rho) / 2
     sines = np.sin(half * (1 + _NODES))
     exponents = ((a * a + b * b)[..., None] / 2 - (a * b)[..., None] * sines) / (1 - sines**2)
-    return np.outer(u, v) + np.exp(-exponents) @ _WEIGHTS * half / (2 * np.pi)
+    return u * v + np.exp(-np.minimum(exponents, 200)) @ _WEIGHTS * half / (2 * np.pi)
 
 
-def _expected(rho: float, zeros: Array) -> tuple[float, Array]:
-    """Among pairs of years tied in neither cell: the mean concordance, and each cell's share without a zero.
+def _zeros_by_size(one: float, both: float) -> Array:
+    """A cell's probability of an empty year at each of `_SIZES`, as a probit in a normal member effect.
 
-    ``zeros`` holds the two cells' probabilities of a year without a loss.
+    It is fitted to the share of empty years, and the share of a member's pairs of years in which both are.
     """
-    u, v = (np.r_[0.0, zero + (1 - zero) * _BANDS] for zero in zeros)
-    c = _gaussian_copula(u, v, rho)
-    corners = c[1:, 1:] + c[:-1, :-1] + c[1:, :-1] + c[:-1, 1:]
-    concordance = (np.diff(np.diff(c, axis=0), axis=1) * corners).sum() - 1
-    untied = 1 - zeros @ zeros + c[1, 1] ** 2
-    return concordance / untied, ((1 - zeros) ** 2 - (zeros[::-1] - c[1, 1]) ** 2) / untied
+
+    def gap(shared: float) -> float:
+        return float(_gaussian_copula(np.array(one), np.array(one), shared)) - both
+
+    if not 0 < one < 1 or gap(0) >= 0:
+        return np.full(len(_SIZES), one)
+    shared = optimize.brentq(gap, 0, _MOST_SHARED) if gap(_MOST_SHARED) > 0 else _MOST_SHARED
+    return special.ndtr((special.ndtri(one) - np.sqrt(shared) * _SIZES) / np.sqrt(1 - shared))
 
 
-def _latent_correlation(concordance: float, positive: Array) -> float:
-    """The correlation that, with two fitting probabilities of zero, gives the figures of `_expected`."""
-    plain, rho = positive, 0.0
-    for _ in range(4):
-        plain = np.clip(plain, 0.002, 1)
-        zeros = (1 - plain) / (1 + plain)
+def _latent_correlation(concordance: float, first: Array, second: Array) -> float:
+    """The correlation that gives this mean concordance among the pairs of years that are tied in neither cell.
 
-        def gap(rho: float, zeros: Array = zeros) -> float:
-            return _expected(rho, zeros)[0] - concordance
+    ``first`` and ``second`` are the cells' `_zeros_by_size`.
+    """
+    u, v = (np.c_[0 * zeros, zeros[:, None] + np.outer(1 - zeros, _BANDS)] for zeros in (first, second))
 
-        edge = float(np.copysign(_MOST, concordance))
-        if abs(concordance) < 1e-9:
-            return 0.0
-        if gap(edge) * edge <= 0 or abs(concordance) == 1:
-            return float(np.sign(edge))
-        last, rho = rho, optimize.brentq(gap, -0.01 * edge, edge, xtol=1e-4)
-        if abs(rho - last) < 2e-3:
-            break
-        plain = plain * positive / np.maximum(_expected(rho, zeros)[1], 1e-12)
-    return rho
+    def gap(rho: float) -> float:
+        c = _gaussian_copula(u[:, :, None], v[:, None, :], rho)
+        corners = c[:, 1:, 1:] + c[:, :-1, :-1] + c[:, 1:, :-1] + c[:, :-1, 1:]
+        signed = (np.diff(np.diff(c, axis=1), axis=2) * corners).sum(axis=(1, 2)) - 1
+        untied = 1 - first**2 - second**2 + c[:, 1, 1] ** 2
+        return float(_SHARES @ signed / (_SHARES @ untied)) - concordance
+
+    edge = float(np.copysign(_MOST, concordance))
+    if abs(concordance) == 1 or gap(edge) * edge <= 0:
+        return float(np.sign(edge))
+    return optimize.brentq(gap, -0.01 * edge, edge, xtol=1e-4) if concordance else 0.0
 
 
-def _compare_years(values: Array, members: Array) -> tuple[Array, Array, Array]:
-    """Over all pairs of years of one member, for each two cells: concordant less discordant pairs, pairs tied in
-    neither, and those of them with no zero in the first cell."""
+def _compare_years(values: Array, members: Array) -> tuple[Array, Array, list[Array]]:
+    """Over all pairs of years of one member: for each two cells, the concordant less the discordant pairs, and
+    the pairs tied in neither; and each cell's `_zeros_by_size`."""
     order = np.argsort(members, kind="stable")
-    values, members = values[order], members[order]
-    signed, untied, positive = np.zeros((3, values.shape[1], values.shape[1]))
+    values, members, cells = values[order], members[order], values.shape[1]
+    (signed, untied), (one, both), pairs = np.zeros((2, cells, cells)), np.zeros((2, cells)), 0
     for lag in range(1, np.bincount(members).max()):
         rows = np.flatnonzero(members[lag:] == members[:-lag])
         early, late = values[rows], values[rows + lag]
         signs = np.sign(late - early)
         signed += signs.T @ signs
         untied += np.abs(signs).T @ np.abs(signs)
-        positive += (np.abs(signs) * (np.minimum(early, late) > 0)).T @ np.abs(signs)
-    return signed, untied, positive
+        one += ((early == 0).sum(axis=0) + (late == 0).sum(axis=0)) / 2
+        both += (early + late == 0).sum(axis=0)
+        pairs += len(rows)
+    return signed, untied, [_zeros_by_size(*shares) for shares in np.c_[one, both] / max(pairs, 1)]
 
 
 def _read(totals: "pd.DataFrame", members: Any) -> tuple["pd.DataFrame", Array]:
@@ -159,11 +162,11 @@ def estimate_dependence(totals: "pd.DataFrame", *, members: Any) -> Dependence:
     import pandas as pd
 
     totals, codes = _read(totals, members)
-    signed, untied, positive = _compare_years(totals.to_numpy(), codes)
+    signed, untied, zeros = _compare_years(totals.to_numpy(), codes)
     names, matrix = totals.columns, np.eye(totals.shape[1])
     for a, b in combinations(range(len(names)), 2):
         matrix[a, b] = matrix[b, a] = (
-            _latent_correlation(signed[a, b] / untied[a, b], positive[[a, b], [b, a]] / untied[a, b])
+            _latent_correlation(signed[a, b] / untied[a, b], zeros[a], zeros[b])
             if untied[a, b] >= _FEWEST_COMPARISONS
             else np.nan
         )

@@ -62,7 +62,7 @@ class LatticeDistribution(LossDistribution):
         super().__init__(law)
         self._method = method
         self._lattices: dict[Grid, Lattices] = {}
-        self._solved: dict[tuple[bool, float], tuple[Figure, Grid]] = {}
+        self._solved: dict[tuple[float, bool, float], tuple[Figure, Grid]] = {}
         self._pieces: dict[int, Curve] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -141,9 +141,11 @@ class LatticeDistribution(LossDistribution):
         best, change = _limit(values[0], values[1], values[2], roughness > 0.5)
         return _Reading(best, change + unresolved, doubt, value)
 
-    def _solve(self, level: float, shortfall: bool = False) -> tuple[Figure, Grid]:
-        if (shortfall, level) in self._solved:
-            return self._solved[shortfall, level]
+    def _solve(self, level: float, shortfall: bool = False, slack: float = 0.0) -> tuple[Figure, Grid]:
+        """The figure and its grid, to the method's tolerance or to ``slack`` if that is wider."""
+        if (question := (level, shortfall, slack)) in self._solved:
+            return self._solved[question]
+        tolerance = max(self._method.tolerance, slack)
         # ES starts from the grid that resolved the pattern of totals around VaR.
         grid = self._solve(level)[1] if shortfall else self._locate(level)
         while True:
@@ -151,7 +153,7 @@ class LatticeDistribution(LossDistribution):
             if reading is None:
                 grid = replace(self._grid(1.5 * grid.window), points=grid.points)
                 continue
-            allowed = self._method.tolerance * reading.value * (1 - self._method.tolerance)
+            allowed = tolerance * reading.value * (1 - tolerance)
             last = grid.points >= self._method.max_points
             settled = last or reading.coarseness < max(allowed, reading.noise)
             if settled and not shortfall and reading.at and not (self._law.discrete and self._aligned(grid)):
@@ -165,7 +167,7 @@ class LatticeDistribution(LossDistribution):
                 break
             else:
                 grid = self._finer(grid, 4 if reading.coarseness > 4 * allowed else 2)
-        self._solved[shortfall, level] = reading.figure, grid
+        self._solved[question] = reading.figure, grid
         return reading.figure, grid
 
     def _finer(self, grid: Grid, factor: int) -> Grid:
@@ -259,7 +261,9 @@ class LatticeDistribution(LossDistribution):
             zero = self._law.zero
             low, high = zero + (1 - zero) * np.r_[0.0, _ANCHORS][anchor : anchor + 2]
             high = min(max(high, zero + 1e-13), 1 - 1e-11)
-            curve = self._on(self._solve(high)[1]).each[0].curve
+            # Ordinary years and the very rarest take the longest to refine, and do least to a total's VaR.
+            slack = 0.0 if 1e-5 < 1 - high < 0.05 else 1e-3
+            curve = self._on(self._solve(high, slack=slack)[1]).each[0].curve
             first, last = curve.levels.searchsorted([min(low, high), high])
             part = slice(max(min(first, last) - 2, 0), last + 2)
             self._pieces[anchor] = Curve(curve.amounts[part].copy(), curve.levels[part].copy())

@@ -40,15 +40,8 @@ def softplus(x: Any) -> Array:
     return np.maximum(x, 0.0) + np.log1p(np.exp(-np.abs(x)))
 
 
-def log_normal_mass(low: Array, high: Array) -> Array:
-    """log P(low < Z <= high) for a standard normal Z, taken on the side where it does not cancel."""
-    upper = low > 0
-    near, far = np.where(upper, -low, high), np.where(upper, -high, low)
-    return log_difference(special.log_ndtr(near), special.log_ndtr(far))
-
-
 def log_normal_masses(edges: Array) -> Array:
-    """`log_normal_mass` between each two of the rising edges, at half its cost."""
+    """log P(a < Z <= b) for a standard normal Z and each two rising edges, on the side that does not cancel."""
     split = int(edges.searchsorted(0.0, "right"))
     below, above = special.log_ndtr(edges[: split + 1]), special.log_ndtr(-edges[split:])
     return log_difference(np.concatenate([below[1:], above[:-1]]), np.concatenate([below[:-1], above[1:]]))

@@ -176,9 +176,9 @@ def test_refusals(call, message):
 def test_dependence_is_recovered_despite_zeros_and_sizes(rho):
     totals = simulated_members(rho, 0.8, np.random.default_rng(0))
     assert totals.corr("spearman").iloc[0, 1] > -0.1
-    # The bias is up to 0.05, and the standard error about 0.015.
+    # The standard error is about 0.015.
     assert estimate_dependence(totals, members="member").correlation.loc["a", "b"] == pytest.approx(
-        rho, abs=0.09
+        rho, abs=0.05
     )
 
 
