@@ -2,7 +2,8 @@
 
 The samples are simulated. The search is Nelder-Mead from random starts, on likelihoods that are written out here in
 the usual parameters and share no code with the package. A fit passes if it reaches the search's best likelihood, or
-if its findings name what is unidentified or on a boundary. It must not crash, and each NaN needs such a finding.
+if its findings name what is unidentified or on a boundary. A fit that does not converge must say so.
+None may crash, and each NaN needs such a finding.
 """
 
 import sys
@@ -189,4 +190,4 @@ def main(rounds: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 15)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 10)

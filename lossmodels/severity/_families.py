@@ -127,7 +127,7 @@ class LogGammaFamily(Family):
     def bounds(self, room: Any) -> list[tuple[Any, Any]]:
         return [(-30, 30), (-16, 14)]
 
-    def notes(self) -> list[Finding]:
+    def notes(self, converged: bool) -> list[Finding]:
         message = (
             "The log-gamma law starts at 1 in the losses' money unit, so its fit, its tail index and its rank among "
             "other families change with that unit."

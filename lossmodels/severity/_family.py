@@ -65,7 +65,7 @@ class Family(ABC):
     @abstractmethod
     def bounds(self, room: Any) -> list[tuple[Any, Any]]: ...
 
-    def notes(self) -> list[Finding]:
+    def notes(self, converged: bool) -> list[Finding]:
         return []
 
     def standard(self, x: Array) -> Array:

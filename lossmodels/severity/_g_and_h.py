@@ -7,6 +7,7 @@ import numpy as np
 from lossmodels.distributions import GAndH
 from lossmodels.distributions._g_and_h import normal_score
 from lossmodels.distributions._special import Array
+from lossmodels.errors import Finding
 from lossmodels.likelihood._location_scale import NormalErrors
 from lossmodels.severity._family import Family, Parameters
 from lossmodels.severity._jet import Jet
@@ -57,3 +58,10 @@ class GAndHFamily(Family):
     def bounds(self, room: Any) -> list[tuple[Any, Any]]:
         # At h = 0 exactly the law has a lowest amount, and moving that to the smallest loss makes a spike.
         return [(1e-6, 20), (1e-3, 10), (-15, 10), (-1e3, 1e3)]
+
+    def notes(self, converged: bool) -> list[Finding]:
+        message = (
+            "With few or tied losses the g-and-h likelihood may have no maximum: location, scale and g can pile the "
+            "density on the smallest loss."
+        )
+        return [] if converged else [Finding("info", "no-maximum", message)]

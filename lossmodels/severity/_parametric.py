@@ -32,6 +32,7 @@ class _OneFamily(LikelihoodSeverity):
             *doubts.drift(family, estimates.undetermined, start),
             *doubts.tail_doubts(fit, law),
             *doubts.share_below(law.logsf(cuts.amounts), cuts, sample.total),
+            *family.notes(fit.maximum.converged),
             *notes,
         ]
         loglik, converged = fit.maximum.value, fit.maximum.converged
@@ -69,7 +70,7 @@ class ParametricSeverity(_OneFamily):
     def _fit(self, sample: Sample) -> None:
         sample.require(self._parameter_count(), f"The {self.family} family")
         family = family_named(self.family)(sample)
-        self._fit_family(family, sample, "severity", family.notes())
+        self._fit_family(family, sample, "severity", [])
 
 
 def tail_of(sample: Sample, threshold: float) -> Sample:

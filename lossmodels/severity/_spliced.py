@@ -97,7 +97,7 @@ class SplicedSeverity(LikelihoodSeverity):
                 form.family, lost, self._start, "info" if all(p == "body" for p, _ in lost) else "warning"
             ),
             *doubts.share_below(best.laws.logsf(cuts.amounts), cuts, sample.total),
-            *form.family.notes(),
+            *form.family.notes(best.body.maximum.converged),
         ]
         self._record(
             best.estimates(self._start),
