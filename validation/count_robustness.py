@@ -28,6 +28,7 @@ MODELS = {
 # Far below any difference that a test or an information criterion could see.
 SLACK = 1e-3
 STARTS = 20
+PEERS = {"statsmodels, defaults": False, "statsmodels, standardised, 1,000 iterations": True}
 
 
 def panel(seed: int) -> tuple[str, str, list[str], pd.DataFrame]:
@@ -81,28 +82,34 @@ def many_starts(model: str, zero: list[str], frame: pd.DataFrame, seed: int) -> 
     rng, size = np.random.default_rng(seed), 4 + z.shape[1] + dispersed
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         runs = [
-            optimize.minimize(negative, rng.normal(0, 1 + k % 2, size), jac=True, options={"maxiter": 150}).fun
+            optimize.minimize(
+                negative, rng.normal(0, 1 + k % 2, size), jac=True, options={"maxiter": 150}
+            ).fun
             for k in range(STARTS if size > 5 or z.size else 4)
         ]
     return -np.nanmin(runs)
 
 
-def peer(model: str, zero: list[str], frame: pd.DataFrame) -> tuple[float, bool]:
-    """statsmodels with its defaults: the log-likelihood, and whether all standard errors are finite."""
-    x = sm.add_constant(frame.iloc[:, :3], has_constant="add")
+def peer(model: str, zero: list[str], frame: pd.DataFrame, *, helped: bool) -> float:
+    """statsmodels' log-likelihood: with its defaults, or helped by standardised columns and 1,000 iterations."""
+    x = frame.iloc[:, :3]
+    x = sm.add_constant((x - x.mean()) / x.std() if helped else x, has_constant="add")
     options = {"exog_infl": x[["const", *zero]]} if model.startswith("zi") else {}
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         try:
-            fit = MODELS[model][1](frame["events"], x, **options).fit(disp=0)
-            return fit.llf, bool(np.isfinite(fit.bse).all())
+            return (
+                MODELS[model][1](frame["events"], x, **options)
+                .fit(disp=0, maxiter=1000 if helped else 35)
+                .llf
+            )
         except (np.linalg.LinAlgError, ValueError):
-            return np.nan, False
+            return np.nan
 
 
 def judge(seed: int, *, with_peer: bool = True) -> dict[str, Any]:
     """What became of one panel."""
     kind, model, zero, frame = panel(seed)
-    row: dict[str, Any] = {"seed": seed, "kind": kind, "model": model, "statsmodels": False}
+    row: dict[str, Any] = {"seed": seed, "kind": kind, "model": model}
     options = {"zero_formula": " + ".join(zero) or "1"} if model.startswith("zi") else {}
     try:
         with holding():
@@ -110,9 +117,8 @@ def judge(seed: int, *, with_peer: bool = True) -> dict[str, Any]:
     except IdentificationError:
         return row | {"outcome": "refused, with the cause"}
     best = max(many_starts(model, zero, frame, seed), fit.loglik_)
-    if with_peer:
-        loglik, finite = peer(model, zero, frame)
-        row |= {"statsmodels": bool(abs(loglik - best) < SLACK), "statsmodels finite": finite}
+    for name, helped in PEERS.items() if with_peer else ():
+        row[name] = abs(peer(model, zero, frame, helped=helped) - best) < SLACK
     codes = {finding.code.split("-")[0] for finding in fit.findings_}
     explained = np.isfinite(fit.std_errors_).all() or codes & {"boundary", "unidentified"}
     if not explained or fit.params_.isna().any() or np.isnan(fit.loglik_):
@@ -128,8 +134,8 @@ if __name__ == "__main__":
     panels = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
     table = pd.DataFrame(Parallel(n_jobs=-1)(delayed(judge)(seed) for seed in range(panels)))
     print(pd.crosstab(table["kind"], table["outcome"], margins=True).to_string())
-    print(f"\nstatsmodels reached the best likelihood in {table['statsmodels'].sum()} of {panels} panels,")
-    print(f"with finite standard errors in {(table['statsmodels'] & table['statsmodels finite'].eq(True)).sum()}.")
+    for name in PEERS:
+        print(f"{name}: the best likelihood in {table[name].eq(True).sum()} of {panels} panels")
     lower = table[table["outcome"].str.contains("lower|MISS")]
     print(lower.to_string() if len(lower) else "No fit was below the many-start search.")
     sys.exit(int(table["outcome"].str.startswith("MISS").any()))

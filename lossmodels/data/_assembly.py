@@ -11,6 +11,7 @@ from lossmodels.data._sources import Rows
 from lossmodels.data._text import name_key
 from lossmodels.distributions._special import Array
 from lossmodels.errors import DataError, DataWarning, Finding
+from lossmodels.errors._findings import Level
 from lossmodels.errors._wording import amount, listing, suggestion
 
 REASONS = (
@@ -24,7 +25,7 @@ REASONS = (
 
 @dataclass
 class Assembly:
-    """``rows`` gives each event's place in ``panel``, or -1. ``reasons`` gives its place in REASONS, or -1 if it is used."""
+    """``rows`` has each event's place in ``panel``, and ``reasons`` its place in REASONS; -1 means none."""
 
     events: Rows
     members: Rows | None
@@ -42,8 +43,8 @@ class Assembly:
         self.amounts = self.events.fields.filter(["loss", "recovery", "censored"]).copy()
         self.roots = np.arange(len(self.rows))
 
-    def _note(self, level: str, code: str, message: str, figure: float | None = None) -> None:
-        self.findings.append(Finding(level, code, message, figure=figure, category=DataWarning))  # type: ignore[arg-type]
+    def _note(self, level: Level, code: str, message: str, figure: float | None = None) -> None:
+        self.findings.append(Finding(level, code, message, figure=figure, category=DataWarning))
 
     def set_aside(self, reason: str, which: Array) -> None:
         self.reasons[which & (self.reasons < 0)] = REASONS.index(reason)
@@ -174,19 +175,24 @@ class Assembly:
         tally = np.bincount(self.reasons[self.reasons >= 0], minlength=len(REASONS))
         return {reason: int(count) for reason, count in zip(REASONS, tally, strict=True) if count}
 
+    def _cells(self, which: Array) -> pd.DataFrame:
+        """Some events' cells, as they were read."""
+        parts = np.split(which, np.cumsum([len(table) for table in self.events.tables])[:-1])
+        pieces = [
+            t.cells.iloc[rows, ~t.cells.columns.duplicated()]
+            for t, rows in zip(self.events.tables, parts, strict=True)
+        ]
+        return pd.concat(pieces, ignore_index=True)
+
     def rows_set_aside(self) -> pd.DataFrame:
         """File, row and reason, and then the row's own cells."""
-        aside, pieces, start = self.reasons >= 0, [], 0
-        for table in self.events.tables:
-            cells = table.cells.iloc[aside[start : start + len(table)]]
-            pieces.append(cells.loc[:, ~cells.columns.duplicated()])
-            start += len(table)
+        aside = self.reasons >= 0
         head = (
             self.events.places()[aside]
             .assign(reason=np.array(REASONS)[self.reasons[aside]])
             .reset_index(drop=True)
         )
-        cells = pd.concat(pieces, ignore_index=True)
+        cells = self._cells(aside)
         return head.join(cells.rename(columns={name: f"{name} (in the file)" for name in head.columns}))
 
     def report(self) -> None:
@@ -197,12 +203,11 @@ class Assembly:
             lost = counts.get("no member-year", 0) > 0.05 * read
             message = f"{sum(counts.values()):,} of {read:,} rows of events were set aside: {listed}."
             self._note("warning" if lost else "info", "set-aside", message, sum(counts.values()))
-        fields, others = self.events.fields, self.events.others
-        hashable = others.loc[:, [values.dtype != object for _, values in others.items()]]
-        suspects = fields.duplicated(["member", "year", "loss"], keep=False) & (fields["loss"] > 0)
-        if count := int(
-            pd.concat([fields[suspects], hashable[suspects]], axis=1, ignore_index=True).duplicated().sum()
-        ):
+        fields = self.events.fields
+        suspects = (
+            fields.duplicated(["member", "year", "loss"], keep=False) & (fields["loss"] > 0)
+        ).to_numpy()
+        if count := int(self._cells(suspects).astype(str).duplicated().sum()):
             message = (
                 f"{count:,} rows of events repeat another exactly. They are kept, since equal losses do "
                 "occur; remove any that are double entries."

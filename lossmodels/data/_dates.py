@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -68,6 +69,7 @@ def _read(text: str, order: str) -> date | None:
     parts = list(compact.groups()[:3]) if compact else re.findall(r"[0-9]+|[^\W\d_]+", text)
     if len(parts) != 3 or re.search(r"[^\w ./,-]", text):
         return None
+    fields: tuple[Any, ...]
     if words := [part for part in parts if not part.isdigit()]:
         month = next((k for k, names in enumerate(_MONTHS, 1) if re.match(names, words[0])), 0)
         digits = [part for part in parts if part.isdigit()]
@@ -83,7 +85,7 @@ def _read(text: str, order: str) -> date | None:
             else (c, b, a)
             if order == "day-first"
             else (c, a, b)
-        )  # type: ignore[assignment]
+        )
     try:
         found = date(_year(fields[0]), int(fields[1]), int(fields[2]))
     except (ValueError, OverflowError):

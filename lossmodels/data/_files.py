@@ -83,22 +83,9 @@ def read_sources(
         member_rows = read_rows([panel], [theirs], OWN if own_member is None else own_member)
         if own_member is None and len(names := member_rows.fields["member"].cat.categories) == 1:
             own_member = names[0]
-    named_anywhere = "member" in theirs or any("member" in own for own in roles)
     unnamed = [table for table, own in zip(tables, roles, strict=True) if "member" not in own]
-    if (
-        unnamed
-        and named_anywhere
-        and (
-            own_member is None
-            or (
-                len(unnamed) == len(tables)
-                and panel is not None
-                and member_rows.fields["member"].nunique() > 1
-            )
-        )
-    ):  # type: ignore[union-attr]
+    if unnamed and own_member is None and ("member" in theirs or len(unnamed) < len(tables)):
         raise DataError(
-            f"{missing_role(unnamed[0], 'member')}"
-            + " If it is one bank's own, set `own_member`." * (len(tables) > 1)
+            f"{missing_role(unnamed[0], 'member')}" + " If these are one bank's own events, set `own_member`."
         )
     return read_rows(tables, roles, OWN if own_member is None else own_member), member_rows

@@ -11,10 +11,9 @@ from lossmodels.errors import DataError, DataWarning, Finding
 
 _TOP_ROWS = 60
 _FOOT_ROWS = 10
-_TOTAL = r(
-    "(grand |overall "
-    ")?(totals?|totale|totaal|totaux|sum|summe|somme|gesamt(summe)?|insgesamt|итого?|всего|общий "
-    "итог)\b.{0,25}"
+_TOTAL = (
+    r"(grand |overall )?(totals?|totale|totaal|totaux|sum|summe|somme|gesamt(summe)?|insgesamt"
+    r"|итого?|всего|общий итог)\b.{0,25}"
 )
 _FIGURE = r"[-+(]?[^\w\s]?\s?\d[\d\s.,'/:TZ+-]*(\)|%|[AP]M|[^\w\s])?"
 

@@ -13,7 +13,10 @@ import pyarrow.compute as pc
 from lossmodels.data._text import CellFault, as_text, matches
 from lossmodels.distributions._special import Array
 
-_CODES = "EUR|USD|GBP|CHF|JPY|CNY|RUB|RUR|UAH|KZT|BGN|ZAR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|RON|INR|BRL|MXN|AED|SGD|HKD|TRY"
+_CODES = (
+    "EUR|USD|GBP|CHF|JPY|CNY|RUB|RUR|UAH|KZT|BGN|ZAR|CAD|AUD|NZD|"
+    "SEK|NOK|DKK|PLN|CZK|HUF|RON|INR|BRL|MXN|AED|SGD|HKD|TRY"
+)
 _CURRENCY = rf"(?:[A-Z]{{1,2}} ?)?\p{{Sc}}|(?i:{_CODES}|руб\.?|р\.|грн\.?|лв\.?|kr\.?|zł|Kč|S?Fr\.?)|^R"
 _SYMBOLS = {"€": "EUR", "$": "USD", "US$": "USD", "£": "GBP", "₽": "RUB", "РУБ": "RUB", "Р": "RUB"}
 _PLAIN = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"

@@ -9,21 +9,18 @@ from lossmodels.errors._wording import listing, suggestion
 
 #: Usual names, the surest first. An exposure or a root event is never taken from a name.
 USUAL = {
-    "member": "member, member id, member name, bank, bank id, bank name, institution, institution id, firm, firm id, "
-    "mitglied, institut, banque, банк, участник",
-    "year": "year, loss year, event year, occurrence year, year of occurrence, accounting year, reporting year, "
-    "fiscal year, jahr, année, год",
-    "date": ("date, date of occurrence, occurrence date, event date, date of event, loss date, date of loss, "
-    "incident date, ")
-    "datum, ereignisdatum, дата, дата события, accounting date, date of accounting, date of recognition, "
-    "recognition date, "
-    "booking date, discovery date, date of discovery",
-    "loss": "loss, gross loss, gross loss amount, loss amount, gross amount, amount, loss value, total loss, claim, "
-    "claim amount, net loss, net loss amount, verlust, bruttoverlust, schaden, betrag, perte, montant, "
-    "убыток, потери, сумма, "
-    "сумма потерь, сумма убытка",
-    "threshold": "threshold, reporting threshold, collection threshold, loss threshold, data collection threshold, "
-    "schwelle, meldeschwelle, seuil, порог",
+    "member": "member, member id, member name, bank, bank id, bank name, institution, institution id, firm, "
+    "firm id, mitglied, institut, banque, банк, участник",
+    "year": "year, loss year, event year, occurrence year, year of occurrence, accounting year, "
+    "reporting year, fiscal year, jahr, année, год",
+    "date": "date, date of occurrence, occurrence date, event date, date of event, loss date, date of loss, "
+    "incident date, datum, ereignisdatum, дата, дата события, accounting date, date of accounting, "
+    "date of recognition, recognition date, booking date, discovery date, date of discovery",
+    "loss": "loss, gross loss, gross loss amount, loss amount, gross amount, amount, loss value, total loss, "
+    "claim, claim amount, net loss, net loss amount, verlust, bruttoverlust, schaden, betrag, perte, "
+    "montant, убыток, потери, сумма, сумма потерь, сумма убытка",
+    "threshold": "threshold, reporting threshold, collection threshold, loss threshold, "
+    "data collection threshold, schwelle, meldeschwelle, seuil, порог",
     "exposure": "",
     "censored": "censored",
     "event_id": "",

@@ -89,7 +89,9 @@ def _stacked(pieces: list[pd.DataFrame]) -> pd.DataFrame:
 def read_rows(tables: list[Table], roles: list[dict[str, str]], own_member: Any) -> Rows:
     """The tables one below the other. A column is the same in all whatever its case."""
     names: dict[str, str] = {}
-    fields, others, faults, readings, doubt = [], [], {}, [], None
+    faults: dict[str, str] = {}
+    readings: list[Any] = []
+    fields, others, doubt = [], [], None
     for table, own in zip(tables, roles, strict=True):
         frame, dates = _fields(table, own, own_member)
         fields.append(frame)
@@ -109,7 +111,7 @@ def read_rows(tables: list[Table], roles: list[dict[str, str]], own_member: Any)
     if any(reading is None for reading in readings):
         rows.fields = rows.fields.drop(columns="date", errors="ignore")
     elif doubt:
-        rows.other_dates = np.concatenate(readings), doubt  # type: ignore[arg-type]
+        rows.other_dates = np.concatenate(readings), doubt
     _unify(rows)
     return rows
 

@@ -41,7 +41,7 @@ class Table:
         self.from_file = isinstance(source, str | PathLike)
         if self.from_file:
             self.name, found = Path(source).name, read_cells(Path(source), self.reading)
-            cells, notes = found.frame, []
+            cells, notes = found.frame, list[Finding]()
             if not found.named:
                 cells, notes = table_in(
                     cells, self.name, self.reading.header_row, delimited=found.delimiter is not None

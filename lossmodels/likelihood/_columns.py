@@ -11,6 +11,8 @@ from lossmodels.distributions._special import Array
 from lossmodels.errors import DataError
 from lossmodels.errors._wording import suggestion
 
+_MISSING = "the value is missing (NaN). Fill it in or remove the row."
+
 
 class RowError(DataError):
     """A fault in one row. A caller who knows the row's file can restate it from ``label`` and ``detail``."""
@@ -41,13 +43,13 @@ def column(frame: pd.DataFrame, name: Any) -> pd.Series:
     values = frame[name]
     if isinstance(values, pd.DataFrame):
         raise DataError(f'Column "{name}" stands more than once. Rename or remove the repeats.')
-    refuse_rows(values, values.isna(), "the value is missing (NaN). Fill it in or remove the row.")
+    refuse_rows(values, pd.isna(values.array), _MISSING)
     return values
 
 
 def as_numbers(values: pd.Series, *, least: float = -np.inf, strictly: bool = False) -> Array:
     """Finite floats, at least (or strictly above) ``least``."""
-    refuse_rows(values, values.isna(), "the value is missing (NaN). Fill it in or remove the row.")
+    refuse_rows(values, pd.isna(values.array), _MISSING)
     parsed = (
         values
         if pd.api.types.is_numeric_dtype(values)

@@ -15,6 +15,7 @@ from lossmodels.distributions._special import Array
 from lossmodels.errors import DataError, FormulaError, LimitError
 from lossmodels.errors._wording import listing
 from lossmodels.likelihood._columns import as_numbers, column, refuse_rows
+from lossmodels.likelihood._main_effects import MainEffects
 from lossmodels.likelihood._tokens import quote, rewrite
 
 INTERCEPT = "Intercept"
@@ -54,6 +55,7 @@ class Terms:
         self._levels: dict[str, pd.Index] = {}
         self._as_numbers: set[str] = set()
         self._spec: Any = None
+        self._plain: MainEffects | None = None
 
     def learn(self, frame: pd.DataFrame) -> Array:
         """Fix the columns and categories from a frame, and return its matrix."""
@@ -66,7 +68,16 @@ class Terms:
             if _is_numeric(values, name in forced):
                 self._as_numbers.add(name)
             if name in forced or name not in self._as_numbers:
-                self._levels[name] = pd.Categorical(values).remove_unused_categories().categories
+                self._levels[name] = pd.Categorical(values.unique()).remove_unused_categories().categories
+        inputs = self._inputs(frame)
+        self._plain = MainEffects.of(
+            code, {name for name, x in inputs.items() if isinstance(x, pd.Categorical)}
+        )
+        if self._plain is not None:
+            by_term = self._plain.names(inputs)
+            self._check_size(sum(map(len, by_term.values())), len(frame))
+            self._name(by_term, {term: [term] for term in by_term})
+            return self._checked(self._plain.matrix(inputs, len(frame)), frame)
         try:
             formula = Formula(code)
             terms = list(formula) if isinstance(formula, SimpleFormula) else []
@@ -74,22 +85,30 @@ class Terms:
             raise self._unreadable(error) from None
         if not terms:
             raise FormulaError(f'The formula "{self.text}" must be one sum of terms. Use "1" for a constant.')
-        self._check_size(terms, len(frame))
-        matrix = self._evaluate(formula, frame)
-        self._spec = matrix.model_spec
-        self.names = [self._restore(name) for name in self._spec.column_names]
-        self.terms, self.factors = {}, {}
-        for term, positions in self._spec.term_indices.items():
-            label = INTERCEPT if str(term) == "1" else self._restore(str(term))
-            self.terms[label] = list(positions)
-            self.factors[label] = frozenset(self._restore(f.expr) for f in term.factors) - {"1"}
+        self._check_size(sum(prod(map(self._width, term.factors)) for term in terms), len(frame))
+        matrix = self._evaluate(formula, inputs, len(frame))
+        spec = self._spec = matrix.model_spec
+        by_term = {str(term): [spec.column_names[k] for k in at] for term, at in spec.term_indices.items()}
+        self._name(
+            by_term, {str(term): [factor.expr for factor in term.factors] for term in spec.term_indices}
+        )
         return self._checked(matrix, frame)
+
+    def _name(self, by_term: dict[str, list[str]], factors: dict[str, list[str]]) -> None:
+        self.names, self.terms, self.factors = [], {}, {}
+        for term, names in by_term.items():
+            label = INTERCEPT if term == "1" else self._restore(term)
+            self.terms[label] = list(range(len(self.names), len(self.names) + len(names)))
+            self.factors[label] = frozenset(map(self._restore, factors[term])) - {"1"}
+            self.names += map(self._restore, names)
 
     def matrix(self, frame: pd.DataFrame) -> Array:
         """The matrix of new rows."""
+        if self._plain is not None:
+            return self._checked(self._plain.matrix(self._inputs(frame), len(frame)), frame)
         if self._spec is None:
             return np.ones((len(frame), 1))
-        return self._checked(self._evaluate(self._spec, frame), frame)
+        return self._checked(self._evaluate(self._spec, self._inputs(frame), len(frame)), frame)
 
     def without(self, term: str) -> str:
         """The right-hand side with one term left out."""
@@ -114,36 +133,36 @@ class Terms:
         reason = self._restore(str(error).splitlines()[0])
         return FormulaError(f'The formula "{self.text}" cannot be worked out. {reason}')
 
-    def _check_size(self, terms: list[Any], rows: int) -> None:
-        def width(factor: Any) -> int:
-            plain = re.fullmatch(r"(?:C\()?_column(\d+)_(?:[,)].*)?", factor.expr)
-            return len(self._levels.get(self.columns[int(plain[1])], [0])) if plain else 1
+    def _width(self, factor: Any) -> int:
+        plain = re.fullmatch(r"(?:C\()?_column(\d+)_(?:[,)].*)?", factor.expr)
+        return len(self._levels.get(self.columns[int(plain[1])], [0])) if plain else 1
 
-        columns = sum(prod(width(factor) for factor in term.factors) for term in terms)
+    def _check_size(self, columns: int, rows: int) -> None:
         if columns > MAX_COLUMNS or columns * rows > MAX_ENTRIES:
             raise LimitError(
                 f'The formula "{self.text}" expands to {columns:,} columns on {rows:,} rows; the limits are '
                 f"{MAX_COLUMNS:,} columns and {MAX_ENTRIES:,} entries. Use fewer categories or interactions."
             )
 
-    def _inputs(self, frame: pd.DataFrame) -> pd.DataFrame:
+    def _inputs(self, frame: pd.DataFrame) -> dict[str, Any]:
         inputs: dict[str, Any] = {}
         for k, name in enumerate(self.columns):
             values = column(frame, name)
             if name in self._levels:
                 codes = self._levels[name].get_indexer(values)
-                known = f"Use one of {listing(self._levels[name])}, or refit with this one."
-                refuse_rows(values, codes < 0, "the category {value} was not seen in the fit. " + known)
+                if (codes < 0).any():
+                    known = f"Use one of {listing(self._levels[name])}, or refit with this one."
+                    refuse_rows(values, codes < 0, "the category {value} was not seen in the fit. " + known)
             if name not in self._as_numbers:
                 inputs[f"_column{k}_"] = pd.Categorical.from_codes(codes, self._levels[name])
             elif name in self._levels:
                 inputs[f"_column{k}_"] = self._levels[name].to_numpy()[codes]
             else:
                 inputs[f"_column{k}_"] = values.to_numpy(bool) if values.dtype == bool else as_numbers(values)
-        return pd.DataFrame(inputs, index=pd.RangeIndex(len(frame)))
+        return inputs
 
-    def _evaluate(self, recipe: Any, frame: pd.DataFrame) -> Any:
-        inputs = self._inputs(frame)
+    def _evaluate(self, recipe: Any, columns: dict[str, Any], rows: int) -> Any:
+        inputs = pd.DataFrame(columns, index=pd.RangeIndex(rows))
         options = {"output": "numpy", "na_action": "ignore"} if self._spec is None else {}
         # Values that are not finite are refused by row in _checked, which says more than NumPy's warning.
         with warnings.catch_warnings(), np.errstate(all="ignore"):

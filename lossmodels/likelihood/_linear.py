@@ -28,6 +28,7 @@ class Likelihood:
         edges = np.cumsum([0, *(len(block.names) for block in blocks)])
         self.slices = [slice(a, b) for a, b in pairwise(edges)]
         self.size = int(edges[-1])
+        self._lower = np.tri(self.size, dtype=bool)
 
     def _chunks(self, point: Array) -> Iterator[tuple[slice, list[Array], Pointwise]]:
         for start in range(0, len(self.data[0]), _CHUNK):
@@ -50,7 +51,7 @@ class Likelihood:
                 gradient[here] += weighted[i] @ first[i]
                 for j in range(i + 1):
                     hessian[here, self.slices[j]] += (weighted[i] * second[i][j]) @ bases[j].T
-        return value, gradient, np.tril(hessian) + np.tril(hessian, -1).T
+        return value, gradient, np.where(self._lower, hessian, hessian.T)
 
     def scores(self, point: Array) -> Array:
         """The gradient of each row's own log-likelihood, one row each."""

@@ -21,7 +21,7 @@ from lossmodels.likelihood._linear import Likelihood
 from lossmodels.likelihood._newton import Maximum
 from lossmodels.likelihood._tokens import columns_in, names_in, quote, sides
 
-_FEW_CLUSTERS = 20
+FEW_CLUSTERS = 20
 
 
 @dataclass(frozen=True)
@@ -134,10 +134,10 @@ class Regression(RegressorMixin, Estimator):
         return self.covariance == "sandwich" or self.cluster is not None
 
     def _cluster_findings(self, estimates: Estimates) -> list[Finding]:
-        if self.cluster is None or estimates.df + 1 >= _FEW_CLUSTERS:
+        if self.cluster is None or estimates.df + 1 >= FEW_CLUSTERS:
             return []
         message = (
-            f"There are only {estimates.df + 1:g} clusters. With under {_FEW_CLUSTERS}, clustered standard errors "
+            f"There are only {estimates.df + 1:g} clusters. With under {FEW_CLUSTERS}, clustered standard errors "
             "tend to be too small."
         )
         return [

@@ -140,3 +140,14 @@ def test_any_text_gives_a_matrix_or_a_clear_error(text):
         assert len(str(error)) > 9
     else:
         assert np.isfinite(matrix).all()
+
+
+@pytest.mark.parametrize(
+    "text", ["log(age) + kind + code + age", "0 + log(age)", "kind + flag + log(`Total assets`)"]
+)
+def test_plain_sums_give_what_formulaic_gives(text):
+    frame = FRAME.assign(flag=[True, False, True, True])
+    plain, parsed = Terms(text), Terms(text.replace("log(age)", "(log(age))").replace("kind", "(kind)"))
+    assert_allclose(plain.learn(frame), parsed.learn(frame))
+    assert (plain._plain is not None, parsed._plain) == (True, None)
+    assert (plain.names, plain.terms, plain.factors) == (parsed.names, parsed.terms, parsed.factors)

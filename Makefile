@@ -1,0 +1,38 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+STUDIES = $(filter-out bench bayes_speed sources,$(basename $(notdir $(wildcard validation/[a-z]*.py))))
+
+.PHONY: demo test lint validate bench
+
+demo: $(VENV)/.has-base
+	$(BIN)/lossmodels demo --out out/demo
+
+test: $(VENV)/.has-dev
+	$(BIN)/pytest -n auto $(TESTS)
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Every study runs, even after one has missed; the misses are listed at the end.
+validate: $(VENV)/.has-dev
+	@missed=; for study in $(STUDIES); do \
+		echo "== $$study"; $(BIN)/python -m validation.$$study || missed="$$missed $$study"; \
+	done; test -z "$$missed" || { echo "Missed:$$missed"; exit 1; }
+
+bench: $(VENV)/.has-bench
+	$(BIN)/python -m validation.bench $(JOBS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-base: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.has-dev $(VENV)/.has-bench: $(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable ".[$*,cluster]"
+	touch $@

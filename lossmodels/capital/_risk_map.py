@@ -1,0 +1,102 @@
+"""The risk map: bands of yearly frequency against bands of mean loss."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lossmodels.capital._cells import cell_table
+from lossmodels.capital._names import LINE, TYPE, recognised
+from lossmodels.distributions._law import POSITIVE, checked
+from lossmodels.distributions._special import Array
+from lossmodels.errors import DataError, ParameterError
+from lossmodels.errors._wording import check_choice, suggestion
+from lossmodels.likelihood import Summary
+from lossmodels.likelihood._columns import column
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RiskMap:
+    """``points`` has each risk's frequency, mean loss, expected loss and bands; ``table`` the expected loss by box.
+
+    The edges lie between the bands, and a band includes its lower edge.
+    """
+
+    title: str
+    points: pd.DataFrame
+    table: pd.DataFrame
+    frequency_edges: Array
+    loss_edges: Array
+
+    def __repr__(self) -> str:
+        return repr(Summary(f"Expected loss {self.title}", {}, self.table))
+
+
+def _edges(values: pd.Series, given: Sequence[float] | None) -> Array:
+    if given is not None:
+        if not len(given) or (np.diff(checked("Each edge of a band", given, POSITIVE)) <= 0).any():
+            raise ParameterError("The edges between bands must rise, as in [1, 10, 100].")
+        return np.array(given, dtype=float)
+    logs = np.log10(values[np.isfinite(values) & (values > 0)])
+    low, high = (np.floor(logs.min()), np.floor(logs.max()) + 1) if len(logs) else (0, 1)
+    return 10.0 ** np.arange(low, high + 1)
+
+
+def _banded(values: pd.Series, edges: Array) -> pd.Categorical:
+    names = [f"{edge:,.12g}" for edge in edges]
+    labels = [f"under {names[0]}", *(f"{a} to {b}" for a, b in pairwise(names)), f"{names[-1]} or more"]
+    return pd.Categorical.from_codes(np.searchsorted(edges, values, "right"), labels, ordered=True)
+
+
+def risk_map(
+    cells: Any,
+    *,
+    by: str = TYPE,
+    business_line: Any = None,
+    event_type: Any = None,
+    frequency_edges: Sequence[float] | None = None,
+    loss_edges: Sequence[float] | None = None,
+) -> RiskMap:
+    """Place each "event_type", "business_line" or "cell" (``by``) in a band of frequency and one of mean loss.
+
+    ``cells`` is a fitted `LossModel` or a `cell_table`, which can come from own or volume-scaled data. Name a
+    ``business_line`` or an ``event_type`` to map it alone. Frequencies add, and mean losses are weighted by them.
+    The edges between bands are powers of ten by default.
+
+    >>> cells = pd.DataFrame({"line": ["a", "b"], "event_type": "fraud", "frequency": [1, 3], "mean_loss": [100, 20]})
+    >>> risk_map(cells).points.loc["fraud", ["frequency", "mean_loss"]].tolist()
+    [4.0, 40.0]
+    """
+    check_choice("by", by, (TYPE, LINE, "cell"))
+    table, scope = cell_table(cells).reset_index(), list[str]()
+    for role, label in ((LINE, business_line), (TYPE, event_type), (by, None)):
+        if role not in table and (label is not None or role == by):
+            raise DataError(
+                f'The cells are not divided by {role.replace("_", " ")}. Use by="cell", or other cells.'
+            )
+        if label is not None:
+            kept = table[role].map(lambda x, role=role: recognised(x, role)) == recognised(label, role)
+            if not kept.any():
+                raise DataError(
+                    f'There is no {role.replace("_", " ")} "{label}". {suggestion(label, table[role])}'
+                )
+            table, scope = table[kept], [*scope, str(label)]
+    column(table, "frequency")
+    points = table.groupby(by, observed=True)[["frequency", "expected_loss"]].sum().astype(float)
+    points.insert(1, "mean_loss", (points["expected_loss"] / points["frequency"]).fillna(0.0))
+    often, large = _edges(points["frequency"], frequency_edges), _edges(points["mean_loss"], loss_edges)
+    points = points.assign(
+        frequency_band=_banded(points["frequency"], often), loss_band=_banded(points["mean_loss"], large)
+    )
+    boxes = (
+        points.groupby(["loss_band", "frequency_band"], observed=False)["expected_loss"]
+        .sum()
+        .unstack()
+        .iloc[::-1]
+    )
+    return RiskMap(
+        f"by {by.replace('_', ' ')}, {' / '.join(scope) or 'whole bank'}", points, boxes, often, large
+    )

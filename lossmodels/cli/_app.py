@@ -1,0 +1,201 @@
+"""The commands and their flags. The library is imported inside each command, so that --help is quick."""
+
+import sys
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import lossmodels
+from lossmodels.errors import InputError
+from lossmodels.errors._findings import holding
+
+app = typer.Typer(
+    help="Scale, fit, aggregate and validate operational-loss data.",
+    epilog="Exit status: 0 on success, 2 for input that you can mend, 1 otherwise.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file, in TOML.")]
+Out = Annotated[
+    Path, typer.Option(metavar="DIR", help="The folder for results.json, report.html and tables/.")
+]
+DataDir = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The data's folder, if not the study file's.")
+]
+Jobs = Annotated[int, typer.Option(help="Workers for the checks; -1 is one for each core.")]
+Decimal = Annotated[
+    str | None, typer.Option(help='The decimal mark, "." or ",", where a file leaves it open.')
+]
+DateOrder = Annotated[str | None, typer.Option(help="day-first or month-first, where a file leaves it open.")]
+Encoding = Annotated[
+    str | None, typer.Option(help="The text encoding, such as cp1251, where a file leaves it open.")
+]
+Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(lossmodels.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Scale, fit, aggregate and validate operational-loss data."""
+
+
+@app.command()
+def demo(out: Out = Path("lossmodels-demo"), jobs: Jobs = 1) -> None:
+    """Run a simulated consortium, and print the estimate beside its known truth."""
+    from lossmodels.cli._demo import run_demo
+
+    run_demo(out, jobs)
+
+
+@app.command()
+def run(
+    study: StudyFile,
+    out: Out,
+    data_dir: DataDir = None,
+    jobs: Jobs = -1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run the checks on this Dask cluster.")
+    ] = None,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with 1 if a check fails. Results are still written.")
+    ] = False,
+) -> None:
+    """Run a study, and write its results, report and tables."""
+    from lossmodels.report._output import check_folder
+
+    check_folder(out)
+    from lossmodels.cli._terminal import show_study
+    from lossmodels.diagnostics import cluster
+    from lossmodels.report import write_results
+    from lossmodels.study import run_study
+
+    with cluster(scheduler) if scheduler else nullcontext():
+        result = run_study(study, data_dir=data_dir, n_jobs=None if scheduler else jobs, progress=True)
+    write_results(result, out)
+    show_study(result, out)
+    if strict and (failed := sum(finding.level == "fail" for finding in result.findings)):
+        print(f"Failed checks: {failed}.", file=sys.stderr)
+        raise typer.Exit(1)
+
+
+@app.command()
+def init(
+    events: Annotated[Path, typer.Argument(metavar="EVENTS", help="One row for each loss.")],
+    members: Annotated[
+        Path | None, typer.Argument(metavar="[MEMBERS]", help="One row for each member and year.")
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The study file to write.")] = Path("study.toml"),
+    decimal: Decimal = None,
+    date_order: DateOrder = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+) -> None:
+    """Look at your files, and write a commented study file that runs."""
+    from lossmodels.cli._terminal import say, show_data
+    from lossmodels.study._init import write_study
+
+    data = write_study(
+        events, members, out, decimal=decimal, date_order=date_order, encoding=encoding, sheet=sheet
+    )
+    show_data(data, data.findings)
+    say(f"\nWrote {out}. Read it, then run: lossmodels run {out} --out results")
+
+
+@app.command()
+def check(study: StudyFile, data_dir: DataDir = None) -> None:
+    """Report on a study's data, without fitting anything."""
+    from lossmodels.cli._terminal import show_check
+    from lossmodels.study._check import check_study
+
+    show_check(check_study(study, data_dir))
+
+
+@app.command()
+def diff(
+    first: Annotated[Path, typer.Argument(metavar="A", help="A run's folder, or its results.json.")],
+    second: Annotated[Path, typer.Argument(metavar="B", help="Another's.")],
+    everything: Annotated[
+        bool, typer.Option("--all", help="List every change, not only the first of each section.")
+    ] = False,
+) -> None:
+    """Show what changed between two runs."""
+    from lossmodels.cli._terminal import show_diff
+    from lossmodels.study import diff_results
+
+    show_diff(diff_results(first, second), everything)
+
+
+@app.command()
+def market(
+    prices: Annotated[
+        Path, typer.Argument(metavar="PRICES", help="A file from Yahoo Finance, or one column per asset.")
+    ],
+    level: Annotated[float, typer.Option(help="The confidence level.")] = 0.99,
+    horizon: Annotated[float, typer.Option(help="Periods; figures grow with its square root.")] = 1.0,
+    position: Annotated[
+        float | None, typer.Option(help="Give figures in money, for a position of this size.")
+    ] = None,
+    start: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The first date to use.")] = None,
+    end: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The last date to use.")] = None,
+    column: Annotated[list[str] | None, typer.Option(help="A price column to use; may be repeated.")] = None,
+    returns: Annotated[
+        str, typer.Option(help="log or simple. Portfolios always use simple returns.")
+    ] = "log",
+    weights: Annotated[
+        str | None, typer.Option(metavar="W1,W2,...", help="Also measure this portfolio.")
+    ] = None,
+    window: Annotated[int, typer.Option(help="Periods in the rolling window of the backtest.")] = 250,
+    split: Annotated[
+        str | None,
+        typer.Option(
+            metavar="YYYY-MM-DD",
+            help="Fit portfolios before this date and judge them from it; by default the middle.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Also write market.json, market.html and tables/.")
+    ] = None,
+    decimal: Decimal = None,
+    date_order: DateOrder = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+) -> None:
+    """VaR, ES and EVaR of a price file, their backtests, and portfolios of least risk."""
+    from lossmodels.cli._terminal import show_market
+    from lossmodels.report._market import write_market
+    from lossmodels.study._market import MarketOptions, run_market
+
+    reading = {"decimal": decimal, "date_order": date_order, "encoding": encoding, "sheet": sheet}
+    options = MarketOptions(level, horizon, position, start, end, column, returns, weights, window, split)
+    result = run_market(prices, options, **reading)
+    if out is not None:
+        write_market(result, out)
+    show_market(result, out)
+
+
+def main() -> None:
+    """Run a command. Input that the user can mend ends in one message and exit status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        # Each command shows its findings itself, once, in its summary.
+        with holding():
+            app(prog_name="lossmodels")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,164 @@
+"""Summaries for the terminal. Users' text is never read as markup."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from lossmodels.data import LossData
+from lossmodels.errors import Finding
+from lossmodels.errors._findings import by_gravity
+from lossmodels.errors._wording import amount, heading
+from lossmodels.report._blocks import shown
+from lossmodels.report._headline import gravest, headline
+from lossmodels.study import StudyResult
+from lossmodels.study._check import DataCheck
+from lossmodels.study._market import MarketResult
+
+_STYLES = {"fail": "bold red", "warning": "yellow", "info": "dim", "pass": "green"}
+_MOST_ROWS = 12
+_MOST_FINDINGS = 10
+
+
+def _console() -> Console:
+    console = Console(highlight=False, markup=False, emoji=False)
+    return console if console.is_terminal else Console(width=130, highlight=False, markup=False, emoji=False)
+
+
+def _text(text: Any, style: str = "") -> Text:
+    return Text(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", str(text)), style)
+
+
+def say(text: str, style: str = "") -> None:
+    _console().print(_text(text, style), soft_wrap=True)
+
+
+def show_table(frame: pd.DataFrame, title: str, most: int = _MOST_ROWS) -> None:
+    say(f"\n{title}", "bold")
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for name, values in frame.items():
+        figures = (
+            pd.api.types.is_numeric_dtype(values)
+            or values.astype(str).str.fullmatch(r"[-+–\d.,% to]+|infinite").all()
+        )
+        table.add_column(_text(heading(name)), justify="right" if figures else "left", overflow="fold")
+    for row in frame.head(most).itertuples(index=False):
+        table.add_row(*(_text(shown(value, name)) for value, name in zip(row, frame.columns, strict=True)))
+    _console().print(table)
+    if len(frame) > most:
+        say(f"... and {len(frame) - most:,} more")
+
+
+def show_findings(findings: Sequence[Finding], title: str = "Findings") -> None:
+    if findings:
+        say(f"\n{title}", "bold")
+    for finding in findings:
+        place = "" if finding.cell in (None, "all") else f"[{finding.cell}] "
+        line = Text.assemble((f"{finding.level}: ", _STYLES[finding.level]), _text(place + finding.message))
+        _console().print(line, soft_wrap=True)
+
+
+def _data_line(read: int, used: int, set_aside: dict[str, int]) -> str:
+    reasons = ", ".join(f"{count:,} {reason}" for reason, count in set_aside.items())
+    return f"{read:,} rows read, {used:,} losses used" + f"; set aside: {reasons}" * bool(reasons)
+
+
+def _columns_line(data: LossData) -> str:
+    return "Columns: " + ", ".join(f'{role} = "{name}"' for role, name in data.columns.items())
+
+
+def show_data(data: LossData, findings: Sequence[Finding]) -> None:
+    years = data.members["year"]
+    say(_data_line(data.events_read, len(data.events), data.set_aside))
+    say(
+        f"The losses sum to {amount(data.events['loss'].sum())}; the largest is {amount(data.events['loss'].max())}."
+    )
+    say(
+        f"{data.members['member'].nunique():,} member(s), {years.min()} to {years.max()}, "
+        f"{amount(data.exposure.sum())} years observed in all."
+    )
+    say(_columns_line(data))
+    show_findings(by_gravity(findings))
+
+
+def show_check(check: DataCheck) -> None:
+    show_data(check.data, check.findings)
+    show_table(check.years, "By year", 50)
+    show_table(check.cells, "By cell", 60)
+    if len(aside := check.data.set_aside_rows):
+        show_table(
+            aside.groupby("reason", observed=True).head(3).iloc[:, :3], "First rows set aside, by reason", 30
+        )
+
+
+def show_study(run: StudyResult, out: Path) -> None:
+    results, key, first = run.results, str(run._level), headline(run)
+    data, scaling = results["data"], results["scaling"]
+    say(results["title"], "bold")
+    say(_data_line(data["events_read"], data["events_used"], data["set_aside"]))
+    say(_columns_line(run.data))
+    if scaling["model"]:
+        term = scaling.get("size_term")
+        say(
+            f"Scaling: {scaling['model']}"
+            + (f"; {term} has the coefficient {scaling['coefficients'][term]:.4f}" if term else "")
+        )
+    rows = [
+        (
+            name,
+            c["losses"],
+            c["frequency"]["model"],
+            c["frequency"]["mean"],
+            c["severity"]["model"],
+            c["expected_loss"],
+            c["value_at_risk"][key],
+        )
+        for name, c in results["cells"].items()
+    ]
+    cells = pd.DataFrame(
+        rows, columns=["cell", "losses", "frequency", "a_year", "severity", "expected_loss", "value_at_risk"]
+    )
+    show_table(cells.sort_values("value_at_risk", ascending=False), f"Cells, at {100 * run._level:g}%")
+    total = run.tables["capital"].tail(len(run._levels))
+    show_table(total[["level", "expected_loss", "value_at_risk", "expected_shortfall"]], "Total")
+    if len(first["approaches"]) > 1:
+        show_table(run.tables["approaches"], "Approaches")
+    say(f"\n{first['name']}: {first['figure']}", "bold")
+    say(first["interval"])
+    show_findings(gravest(run.findings, _MOST_FINDINGS), first["verdict"])
+    say(f"\nThe report, with every finding: {out / 'report.html'}")
+
+
+def show_diff(changes: pd.DataFrame, everything: bool) -> None:
+    if changes.empty:
+        say("No differences: the two runs have the same inputs, settings and figures.")
+    for section, rows in changes.groupby("section", sort=False):
+        table = pd.DataFrame(
+            {
+                "item": rows["item"],
+                **{
+                    side: [
+                        f"{v:,.7g}" if isinstance(v, float) and abs(v) < 1e6 else shown(v) for v in rows[side]
+                    ]
+                    for side in ("before", "after")
+                },
+                "change": ["" if change is None else f"{100 * change:+.3g}%" for change in rows["change"]],
+            }
+        )
+        show_table(table, heading(section), len(table) if everything else _MOST_ROWS)
+
+
+def show_market(result: MarketResult, out: Path | None) -> None:
+    say(result.description)
+    for name, caption in result.captions.items():
+        if name in ("measures", "backtests", "portfolios"):
+            show_table(result.shown(name), caption, 40)
+    show_findings(by_gravity(f for f in result.findings if f.level != "pass")[: 2 * _MOST_FINDINGS])
+    if out is not None:
+        say(f"\nThe report, with rolling figures, curves and weights: {out / 'market.html'}")

@@ -1,0 +1,172 @@
+"""Rolling-origin backtests: fit on earlier years, and judge each member's next year."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from lossmodels.aggregation import LossDistribution, aggregate
+from lossmodels.data import LossData
+from lossmodels.diagnostics._compare_chains import fitted_chain
+from lossmodels.diagnostics._parallel import Failure, run_all
+from lossmodels.diagnostics._samples import is_fitted
+from lossmodels.diagnostics._verdict import verdict
+from lossmodels.diagnostics._violations import Backtest, judge
+from lossmodels.distributions._law import RandomState, generator
+from lossmodels.distributions._special import Array
+from lossmodels.errors import DataError, DataWarning, Finding
+from lossmodels.errors._findings import announce, holding
+from lossmodels.likelihood._columns import as_numbers
+from lossmodels.likelihood._estimator import check_level
+from lossmodels.pipeline import LossModel
+from lossmodels.pipeline._member_years import MemberYears
+
+_JUDGED = ["value_at_risk", "chance", "below", "at_most"]
+_MEMBERS_FOR_CLUSTERS = 20
+
+
+def backtest(
+    model: LossModel | LossDistribution,
+    data: Any = None,
+    *,
+    level: float = 0.99,
+    start: int | None = None,
+    target: Any = None,
+    random_state: RandomState = 0,
+    n_jobs: int | None = None,
+    progress: bool = False,
+) -> Backtest:
+    """Refit a `LossModel` on the years before each year from ``start``, and judge every member and cell in it.
+
+    Each total is held against that member's own VaR, from its own threshold up. ``start`` is by default the fourth
+    year; a model of given laws has nothing to fit, so all its years are judged. A `LossDistribution` is judged on
+    yearly totals, or on one bank's `LossData`. The table's ``transform`` is the probability of a smaller total,
+    spread at random over the atom at zero; under a right model it is uniform.
+
+    >>> from lossmodels.distributions import Lognormal, Poisson
+    >>> backtest(aggregate(Poisson(10), Lognormal(0, 1)), [12, 20, 9, 75, 14]).violations
+    1
+    """
+    check_level(level)
+    if isinstance(model, LossDistribution):
+        table, notes = _given_distribution(model, data, level), list[Finding]()
+    else:
+        table, notes = _rolling(model, data, level, start, target, n_jobs, progress)
+    spread = generator(random_state).random(len(table))
+    table["transform"] = table["below"] + spread * (table["at_most"] - table["below"])
+    table["violation"] = table["total"] > table["value_at_risk"] * (1 + 1e-12)
+    members = pd.factorize(table["member"])[0]
+    series = table.groupby(["member", "cell"], sort=False).ngroup().to_numpy()
+    result = judge(table.drop(columns=_JUDGED[1:]), level, table["chance"].to_numpy(), series, members)
+
+    statistic, p_value = _uniformity(table["transform"].to_numpy(), members)
+    result.tests.loc["uniform transforms"] = statistic, p_value
+    passed = f"The yearly totals are spread over their predicted laws as they should be (p = {p_value:.3g})."
+    rejected = (
+        f"The yearly totals are not spread over their predicted laws as they should be (p = {p_value:.3g}; "
+        f"their mean probability transform is {table['transform'].mean():.3f}, where 0.5 is right)."
+    )
+    announce(notes)
+    uniform = verdict("backtest-transform", p_value, passed, rejected, can_fail=False)
+    return replace(result, findings=[*result.findings, uniform, *notes])
+
+
+def _against(annual: LossDistribution, total: float, level: float) -> list[float]:
+    limit = annual.value_at_risk(level)
+    below, at_most = (annual.cdf(total * (1 - 1e-9)) if total else 0.0), annual.cdf(total)
+    return [limit, min(annual.sf(limit), 1 - level), below, at_most]
+
+
+def _given_distribution(annual: LossDistribution, data: Any, level: float) -> pd.DataFrame:
+    if isinstance(data, LossData):
+        if data.members["member"].nunique() > 1 or (abs(data.exposure - 1) > 0.01).any():
+            raise DataError(
+                "One annual distribution is judged on one bank's whole years. For several members or a part year, "
+                "use LossModel(frequency=law, severity=law)."
+            )
+        totals = np.bincount(data.member_row, data.events["loss"], len(data.members))
+        data = pd.Series(totals, data.members["year"]).sort_index()
+    totals = pd.Series(data, name="totals")
+    if totals.empty:
+        raise DataError("There are no yearly totals to judge. Give at least one.")
+    table = pd.DataFrame(
+        {"member": "own", "year": totals.index, "cell": "all", "total": as_numbers(totals, least=0)}
+    )
+    table[_JUDGED] = [_against(annual, total, level) for total in table["total"]]
+    return table
+
+
+def _judge_row(level: float, cap: float | None, task: tuple[Any, Any, float, float]) -> list[float]:
+    counts, sizes, total, factor = task
+    limit, *rest = _against(aggregate(counts, sizes.capped(cap or np.inf)), total, level)
+    return [limit / factor, *rest]
+
+
+def _year(model: LossModel, data: LossData, given: bool, year: int) -> tuple[pd.DataFrame, list[Any]]:
+    """One year's rows, and for each what `_judge_row` needs."""
+    years = data.members["year"].to_numpy()
+    fitted = model if given else model._refit(data._take(np.flatnonzero(years < year)))
+    judged = data._take(np.flatnonzero(years == year))
+    tables, tasks = [], []
+    for name, cell in MemberYears(fitted, judged).cells.items():
+        totals = cell.totals(fitted.cap)
+        tables.append(judged.members[["member", "year"]].assign(cell=name, total=totals / cell.factors))
+        tasks += [(*cell.laws(row), totals[row], cell.factors[row]) for row in range(len(totals))]
+    return pd.concat(tables), tasks
+
+
+def _rolling(
+    model: Any, data: Any, level: float, start: int | None, target: Any, n_jobs: int | None, progress: bool
+) -> tuple[pd.DataFrame, list[Finding]]:
+    if not (is_fitted(model) or target is not None) and isinstance(data, LossData):
+        # Every member is judged in its own money, so any of them will do as the point of reference.
+        target = data.members["member"].iloc[int(np.bincount(data.member_row).argmax())]
+    with holding():
+        model = fitted_chain(model, data, target)
+    data = model.data_
+    years = np.unique(data.members["year"])
+    given = model.scaling_ is None and not any(
+        c.frequency.n_params_ + c.severity.n_params_ for c in model.cells_.values()
+    )
+    first = years[0 if given else min(3, len(years) - 1)] if start is None else start
+    judged = [int(year) for year in years if year >= first and (given or year > years[0])]
+    if not judged:
+        raise DataError(
+            f"A backtest needs a year to fit on and a later one to judge, from {first} on; "
+            f"the data cover {years[0]} to {years[-1]}."
+        )
+    prepared = dict(
+        zip(judged, run_all(partial(_year, model, data, given), judged, n_jobs=n_jobs), strict=True)
+    )
+    failures = [f"{year}: {made.reason}" for year, made in prepared.items() if isinstance(made, Failure)]
+    made = [each for each in prepared.values() if not isinstance(each, Failure)]
+    if not made:
+        raise DataError(f"No year could be backtested. {failures[0]}")
+    tasks = [task for _, each in made for task in each]
+    rows = run_all(
+        partial(_judge_row, level, model.cap), tasks, n_jobs=n_jobs, progress="Backtest" * progress
+    )
+    failures += [row.reason for row in rows if isinstance(row, Failure)]
+    table = pd.concat([each for each, _ in made])[[not isinstance(row, Failure) for row in rows]].reset_index(
+        drop=True
+    )
+    table[_JUDGED] = [row for row in rows if not isinstance(row, Failure)]
+    message = (
+        f"{len(failures)} years or rows could not be backtested. The first: {failures[0] if failures else ''}"
+    )
+    return table, [Finding("warning", "backtest-incomplete", message, category=DataWarning)] * bool(failures)
+
+
+def _uniformity(transforms: Array, members: Array) -> tuple[float, float]:
+    """Kolmogorov-Smirnov for independent rows; else a test of the first two moments, clustered by member."""
+    count = members.max() + 1
+    if count < _MEMBERS_FOR_CLUSTERS or count == len(members):
+        test = stats.kstest(transforms, "uniform")
+        return float(test.statistic), float(test.pvalue)
+    centred = transforms - 0.5
+    sums = np.array([np.bincount(members, moment) for moment in (centred, centred**2 - 1 / 12)])
+    statistic = float(count * sums.mean(axis=1) @ np.linalg.solve(np.cov(sums), sums.mean(axis=1)))
+    return statistic, float(stats.f.sf(statistic * (count - 2) / (2 * (count - 1)), 2, count - 2))

@@ -1,0 +1,218 @@
+"""An interval on capital from refitting the whole chain."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from lossmodels.aggregation._options import whole
+from lossmodels.data import LossData
+from lossmodels.diagnostics._compare_chains import fitted_chain
+from lossmodels.diagnostics._parallel import Failure, run_all, seeds
+from lossmodels.diagnostics._resampling import ByUnit, Parametric
+from lossmodels.distributions._law import RandomState
+from lossmodels.distributions._special import Array
+from lossmodels.errors import ApproximationWarning, Finding, IdentificationError, ParameterError
+from lossmodels.errors._findings import announce, holding
+from lossmodels.errors._wording import amount, check_choice
+from lossmodels.likelihood import Summary
+from lossmodels.likelihood._estimator import check_level
+from lossmodels.pipeline import LossModel
+from lossmodels.pipeline._choice import label
+
+MEASURES = ("value_at_risk", "expected_shortfall")
+_ENOUGH_UNITS = 10
+_WIDE = 5.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap:
+    """``table`` gives the total's estimate, interval and bias by (measure, level), and ``cells`` the same by cell.
+
+    ``draws`` has the total's figures in each refit that worked, ``choices`` counts the models that the refits chose,
+    and ``failures`` lists why the others failed. ``bias`` is the mean of the draws less the estimate.
+    """
+
+    method: str
+    confidence: float
+    table: pd.DataFrame
+    cells: pd.DataFrame
+    draws: pd.DataFrame
+    choices: pd.Series
+    failures: list[str]
+    findings: list[Finding]
+
+    def __repr__(self) -> str:
+        facts = {"method": self.method, "refits": len(self.draws), "failed": len(self.failures)}
+        return repr(
+            Summary(
+                f"Bootstrap, {100 * self.confidence:g}% intervals", facts, self.table, tuple(self.findings)
+            )
+        )
+
+
+def _figures(model: LossModel, names: list[str], levels: list[float]) -> Array:
+    """A row for the total and one for each cell; a cell that a resample lacks has no loss."""
+    parts = model._distributions()
+    laws = [model._total(parts), *(parts.get(name) for name in names)]
+    width = len(MEASURES) * len(levels)
+    return np.array(
+        [
+            np.zeros(width) if law is None else np.ravel([getattr(law, m)(levels) for m in MEASURES])
+            for law in laws
+        ]
+    )
+
+
+def _refit(
+    model: LossModel, resample: Callable[..., LossData], levels: list[float], seed: Any
+) -> tuple[Array, list[Any]]:
+    refit = model._refit(resample(np.random.default_rng(seed)), engine=None)
+    chosen = [
+        (n, s, label(getattr(c, s))) for n, c in refit.cells_.items() for s in ("frequency", "severity")
+    ]
+    return _figures(refit, list(model.cells_), levels), chosen
+
+
+def bootstrap(
+    model: LossModel,
+    data: LossData | None = None,
+    *,
+    target: Any = None,
+    levels: Sequence[float] = (0.99, 0.999),
+    n_boot: int = 200,
+    method: str = "auto",
+    confidence: float = 0.9,
+    random_state: RandomState = 0,
+    n_jobs: int | None = None,
+    progress: bool = False,
+) -> Bootstrap:
+    """Intervals and bias for VaR and ES. Scaling, threshold search and the choice of models are all repeated.
+
+    ``method`` resamples each "member" or "year" whole, or is "parametric". "auto" takes members where there are at
+    least ten, and is otherwise parametric. The intervals are percentile intervals, widened by Student's t for the
+    number of members or years. A fitted model needs no ``data``. The same seed gives the same figures on any
+    number of workers.
+
+    >>> events = pd.DataFrame({"year": np.repeat(range(2015, 2025), 5), "loss": np.geomspace(1e3, 1e5, 50)})
+    >>> result = bootstrap(LossModel(), LossData(events), levels=[0.99], n_boot=20)
+    >>> row = result.table.loc["value_at_risk", 0.99]
+    >>> bool(row["lower"] < row["estimate"] < row["upper"])
+    True
+    """
+    check_choice("method", method, ("auto", "member", "year", "parametric"))
+    check_level(confidence)
+    levels, model = list(dict.fromkeys(np.atleast_1d(levels).tolist())), fitted_chain(model, data, target)
+    if model.posterior_ is not None:
+        raise ParameterError("A Bayesian model has its interval already: see posterior_.measures(levels).")
+    if method == "auto":
+        method = "member" if model._all_data.members["member"].nunique() >= _ENOUGH_UNITS else "parametric"
+    resample = Parametric(model) if method == "parametric" else ByUnit(model, method)
+    with holding():
+        estimate = _figures(model, list(model.cells_), levels)
+    tasks = seeds(random_state, whole("n_boot", n_boot, 2))
+    results = run_all(
+        partial(_refit, model, resample, levels), tasks, n_jobs=n_jobs, progress="Bootstrap" * progress
+    )
+    failures = [result.reason for result in results if isinstance(result, Failure)]
+    worked = [result for result in results if not isinstance(result, Failure)]
+    if len(worked) < 2:
+        raise IdentificationError(
+            f"{len(failures)} of {n_boot} refits failed, so there is no interval. {failures[0]}"
+        )
+
+    draws, tail = np.array([figures for figures, _ in worked]), (1 - confidence) / 2
+    if np.isfinite(units := resample.units):
+        tail = stats.norm.sf(np.sqrt(units / (units - 1)) * stats.t.isf(tail, units - 1))
+    index = pd.MultiIndex.from_product([MEASURES, levels], names=["measure", "level"])
+    total, *cells = (_table(estimate[k], draws[:, k], tail, index) for k in range(len(estimate)))
+    choices = pd.Series(Counter(each for _, chosen in worked for each in chosen), name="refits")
+    doubts = _doubts(failures, n_boot, resample.units, method, tail)
+    announce(doubts)
+    return Bootstrap(
+        method,
+        confidence,
+        total.sort_index(),
+        pd.concat(dict(zip(model.cells_, cells, strict=True)), names=["cell"]).sort_index(),
+        pd.DataFrame(draws[:, 0], columns=index).sort_index(axis=1),
+        choices.rename_axis(["cell", "step", "model"]).sort_index(),
+        failures,
+        [*_capital_findings(total, draws[:, 0], max(levels), confidence, method), *doubts],
+    )
+
+
+def _table(estimate: Array, draws: Array, tail: float, index: pd.MultiIndex) -> pd.DataFrame:
+    ordered = np.sort(draws, axis=0)
+    rank = max(round((len(draws) + 1) * tail), 1)
+    # Infinite draws give an infinite bias, and an infinite estimate an undefined one.
+    with np.errstate(invalid="ignore", over="ignore"):
+        columns = {
+            "estimate": estimate,
+            "lower": ordered[rank - 1],
+            "upper": ordered[-rank],
+            "median": np.median(draws, axis=0),
+            "bias": np.where(np.isfinite(estimate), draws.mean(axis=0) - estimate, np.nan),
+            "share_infinite": np.isinf(draws).mean(axis=0),
+        }
+    return pd.DataFrame(columns, index)
+
+
+def _capital_findings(
+    table: pd.DataFrame, draws: Array, level: float, confidence: float, method: str
+) -> list[Finding]:
+    row, shortfall = (table.loc[(measure, level)] for measure in MEASURES)
+    spread = row["upper"] / row["lower"] if row["lower"] > 0 else np.inf if row["upper"] > 0 else 1.0
+    how = "parametric bootstrap" if method == "parametric" else f"bootstrap by {method}"
+    message = (
+        f"The {100 * level:g}% VaR of {amount(row['estimate'])} has a {100 * confidence:g}% interval of "
+        f"{amount(row['lower'])} to {amount(row['upper'])} ({how}, {len(draws)} refits)."
+    )
+    if spread > _WIDE:
+        message += (
+            f" Its ends differ by a factor of {amount(spread)}: the data give only the order of magnitude."
+        )
+    findings = [Finding("warning" if spread > _WIDE else "pass", "capital-interval", message, figure=spread)]
+    if row["estimate"] > 0:
+        bias = row["bias"] / row["estimate"]
+        message = (
+            f"The refits' mean VaR is {abs(bias):.0%} {'above' if bias > 0 else 'below'} the estimate, which "
+            "suggests a bias of that sign."
+        )
+        findings.append(
+            Finding("warning" if abs(bias) > 0.25 else "pass", "capital-bias", message, figure=bias)
+        )
+    if 0 < (share := shortfall["share_infinite"]) < 1:
+        message = f"{share:.0%} of the refits have an infinite expected loss and ES."
+        findings.append(Finding("warning", "refits-infinite", message, figure=share))
+    return findings
+
+
+def _doubts(failures: list[str], refits: int, units: float, method: str, tail: float) -> list[Finding]:
+    doubts = []
+    if failures:
+        share = len(failures) / refits
+        message = (
+            f"{len(failures)} of {refits} bootstrap refits failed, and the interval leaves them out. The "
+            f"first said: {failures[0]}"
+        )
+        doubts.append(
+            Finding(
+                "fail" if share > 0.1 else "warning",
+                "refits-failed",
+                message,
+                figure=share,
+                category=ApproximationWarning,
+            )
+        )
+    if units < _ENOUGH_UNITS:
+        message = (
+            f"With only {units} {method}s to resample, the interval is likely to be too narrow. Compare the "
+            "parametric one."
+        )
+        doubts.append(Finding("warning", "few-units", message, figure=units, category=ApproximationWarning))
+    return doubts

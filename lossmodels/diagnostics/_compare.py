@@ -1,0 +1,183 @@
+"""Many models of the same data in one ranked table."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from lossmodels.diagnostics._compare_chains import compare_chains
+from lossmodels.diagnostics._folds import Fold, folds, mean_and_error
+from lossmodels.diagnostics._parallel import Failure, run_all
+from lossmodels.diagnostics._samples import (
+    Losses,
+    Rows,
+    check_same_data,
+    fitted_to,
+    is_fitted,
+    is_law,
+    kind_of,
+    sample_for,
+)
+from lossmodels.distributions._law import RandomState
+from lossmodels.distributions._special import Array
+from lossmodels.errors import DataError, ParameterError
+from lossmodels.errors._wording import check_choice
+from lossmodels.likelihood._columns import column
+from lossmodels.pipeline._choice import distinct_names, label
+
+_COLUMNS = ["loglik", "n_params", "aic", "bic", "aic_weight", "bic_weight", "cv_score", "cv_std_error"]
+_RANKINGS = {"bic": True, "aic": True, "cv_score": False, "elpd_loo": False}
+
+
+def compare(
+    models: Mapping[str, Any] | Sequence[Any],
+    data: Any,
+    *,
+    y: Any = None,
+    truncation: Any = None,
+    censored: Any = None,
+    sample_weight: Any = None,
+    cv: Any = 5,
+    groups: Any = None,
+    time: Any = None,
+    by: str | None = None,
+    target: Any = None,
+    level: float = 0.999,
+    random_state: RandomState = 0,
+    n_jobs: int | None = None,
+) -> pd.DataFrame:
+    """Rank models of the same data, best first. They may be fitted or not, or laws with given parameters.
+
+    ``data`` is a frame for count and scaling models, the losses for severities (with ``truncation``, ``censored``
+    and ``sample_weight`` as in ``fit``), or `LossData` for whole `LossModel`\\ s (with ``target`` and ``level``).
+    Models of different rows, responses or truncation are refused. One that fails is a row whose ``note`` says why.
+
+    ``cv_score`` is the mean log-likelihood of held-out rows, and ``cv_std_error`` the standard error of its gap
+    to the best. Folds keep ``groups`` whole (by default a "member" column) or go forward in ``time``; both are
+    columns or arrays. ``cv=0`` skips this. The ranking ``by`` is "bic", "aic", "cv_score" or "elpd_loo"; the default
+    is BIC, PSIS-LOO if all fits are Bayesian, and the cross-validated score for a mix or for whole models.
+
+    >>> from lossmodels.frequency import NegativeBinomialRegression, PoissonRegression
+    >>> frame = pd.DataFrame({"n": np.random.default_rng(0).negative_binomial(1, 0.2, 200)})
+    >>> models = {"Poisson": PoissonRegression("n ~ 1"), "NB": NegativeBinomialRegression("n ~ 1")}
+    >>> compare(models, frame).index.tolist()
+    ['NB', 'Poisson']
+    """
+    if not isinstance(models, Mapping):
+        models = dict(zip(distinct_names([_name(model) for model in models]), models, strict=True))
+    models = dict(models)
+    if not models:
+        raise ParameterError("There are no models to compare. Give a dict or a list of them.")
+    if all(kind_of(model) == "chain" for model in models.values()):
+        return compare_chains(models, data, target, level, cv, time is not None, random_state, n_jobs)
+
+    sample = sample_for(
+        models, data, y, truncation=truncation, censored=censored, sample_weight=sample_weight
+    )
+    fits = {name: model for name, model in models.items() if is_fitted(model)}
+    check_same_data(fits)
+    for name, model in fits.items():
+        fitted_to(sample, name, model)
+    waiting = [name for name in models if name not in fits]
+    fits |= dict(
+        zip(waiting, run_all(sample.fit, [models[name] for name in waiting], n_jobs=n_jobs), strict=True)
+    )
+    fits = {name: _with_density(fits[name], sample) for name in models}
+    good = {name: fit for name, fit in fits.items() if not isinstance(fit, Failure)}
+    check_same_data(good)
+
+    table = pd.DataFrame.from_dict({name: _row(fit) for name, fit in fits.items()}, orient="index")
+    bayesian = [hasattr(fit, "loo") for fit in good.values()]
+    extra = ["elpd_loo", "loo_std_error", "p_loo", "max_pareto_k"] if any(bayesian) else []
+    table = table.reindex(columns=[*_COLUMNS, *extra, "converged", "note"]).rename_axis("model")
+    groups, time = _labels(sample, groups, "member" if time is None else None), _labels(sample, time, None)
+    _cross_validate(table, good, sample, folds(cv, len(sample), groups, time, random_state), groups, n_jobs)
+    for criterion in ("aic", "bic"):
+        if (usable := table["converged"] & np.isfinite(table[criterion])).any():
+            table.loc[usable, f"{criterion}_weight"] = softmax(-table.loc[usable, criterion].to_numpy() / 2)
+
+    by = by or ("bic" if not any(bayesian) else "elpd_loo" if all(bayesian) else "cv_score" if cv else "bic")
+    check_choice("by", by, [name for name in _RANKINGS if name in table and (cv or name != "cv_score")])
+    table = table.sort_values(
+        ["converged", by, "n_params"], ascending=[False, _RANKINGS[by], True], kind="stable"
+    )
+    table.attrs["ranked_by"] = by
+    return table
+
+
+def _name(model: Any) -> str:
+    return (
+        getattr(model, "name", None) or model.dist.name if is_law(model) and kind_of(model) else label(model)
+    )
+
+
+def _with_density(fit: Any, sample: Rows | Losses) -> Any:
+    if isinstance(fit, Failure) or not isinstance(sample, Losses) or label(fit) != "empirical":
+        return fit
+    return Failure(
+        "An empirical severity has probabilities, not a density, so its likelihood cannot be ranked."
+    )
+
+
+def _row(fit: Any) -> dict[str, Any]:
+    if isinstance(fit, Failure):
+        return {"converged": False, "note": fit.reason}
+    row = {name: getattr(fit, f"{name}_", np.nan) for name in _COLUMNS[:4]}
+    findings = list(getattr(fit, "findings_", []))
+    if hasattr(fit, "loo"):
+        loo = fit.loo()
+        row |= {"elpd_loo": loo.elpd, "loo_std_error": loo.std_error, "p_loo": loo.p_loo}
+        row["max_pareto_k"] = float(np.max(loo.pareto_k))
+        findings += loo.findings
+    doubts = dict.fromkeys(finding.message for finding in findings if finding.level in ("warning", "fail"))
+    return row | {"converged": bool(getattr(fit, "converged_", True)), "note": " ".join(doubts)}
+
+
+def _labels(sample: Rows | Losses, given: Any, default: str | None) -> Array | None:
+    frame = sample.frame if isinstance(sample, Rows) else pd.DataFrame()
+    if given is None:
+        return (
+            frame[default].to_numpy() if default in frame.columns and frame[default].nunique() >= 5 else None
+        )
+    labels = column(frame, given).to_numpy() if isinstance(given, str) else np.asarray(given)
+    if labels.shape != (len(sample),):
+        raise DataError(f"groups and time need one label for each of the {len(sample):,} rows.")
+    return labels
+
+
+def _held_out(sample: Rows | Losses, task: tuple[Any, Fold]) -> Array:
+    model, (train, test) = task
+    return sample.take(test).scores(sample.take(train).fit(model))
+
+
+def _cross_validate(
+    table: pd.DataFrame,
+    fits: dict[str, Any],
+    sample: Rows | Losses,
+    splits: list[Fold],
+    groups: Array | None,
+    n_jobs: int | None,
+) -> None:
+    if not splits or not fits:
+        return
+    tasks = [(fit, split) for fit in fits.values() for split in splits]
+    results = iter(run_all(partial(_held_out, sample), tasks, n_jobs=n_jobs))
+    tested = np.concatenate([test for _, test in splits])
+    weights = sample.weights(next(iter(fits.values())))[tested]
+    groups = None if groups is None else groups[tested]
+    scores = {}
+    for name in fits:
+        pieces = [next(results) for _ in splits]
+        if failed := [piece.reason for piece in pieces if isinstance(piece, Failure)]:
+            note = f"Cross-validation failed in {len(failed)} of {len(splits)} folds: {failed[0]}"
+            table.loc[name, "note"] = f"{table.loc[name, 'note']} {note}".strip()
+        else:
+            scores[name] = np.concatenate(pieces)
+            table.loc[name, "cv_score"] = mean_and_error(scores[name], weights, groups)[0]
+    finite = table["cv_score"][np.isfinite(table["cv_score"])]
+    for name in finite.index:
+        gap = np.where(weights > 0, scores[name], 0) - np.where(weights > 0, scores[finite.idxmax()], 0)
+        table.loc[name, "cv_std_error"] = mean_and_error(gap, weights, groups)[1]

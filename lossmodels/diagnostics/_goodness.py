@@ -1,0 +1,164 @@
+"""Goodness of fit for severities and counts, valid under truncation and estimated parameters."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from lossmodels.aggregation._options import whole
+from lossmodels.diagnostics._pairwise import simulated_p_value
+from lossmodels.diagnostics._parallel import run_all, seeds
+from lossmodels.diagnostics._samples import Losses, Rows, fitted_to, kind_of, sample_for
+from lossmodels.diagnostics._verdict import verdict
+from lossmodels.distributions import CountLaw
+from lossmodels.distributions._law import RandomState
+from lossmodels.distributions._special import Array, exp, log, log1mexp
+from lossmodels.errors import Finding, ParameterError
+from lossmodels.errors._findings import announce, holding
+from lossmodels.likelihood import Summary
+from lossmodels.pipeline._choice import label
+
+DISTANCES = ["Kolmogorov-Smirnov", "Cramér-von Mises", "Anderson-Darling", "upper-tail Anderson-Darling"]
+_COUNT_TESTS = ["zeros", "rootogram", "dispersion"]
+_MOST_BARS = 40
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GoodnessOfFit:
+    """``table`` has each test's statistic and p-value, and ``residuals`` each row's normal quantile residual.
+
+    For counts, ``rootogram`` has the observed and expected number of rows with each count; its last row takes all
+    higher counts too.
+    """
+
+    table: pd.DataFrame
+    residuals: Array
+    rootogram: pd.DataFrame | None
+    findings: list[Finding]
+
+    def __repr__(self) -> str:
+        return repr(
+            Summary("Goodness of fit", {"rows": len(self.residuals)}, self.table, tuple(self.findings))
+        )
+
+
+def distances(log_survivals: Array) -> list[float]:
+    """The four distances of probability transforms from the uniform law, given log(1 - u)."""
+    n = len(log_survivals)
+    upper = np.sort(log_survivals)[::-1]
+    u, odd = -np.expm1(upper), 2 * np.arange(1, n + 1) - 1.0
+    gap = u - odd / (2 * n)
+    # A loss on its threshold has u = 0. The same limit holds in the simulations, so the p-value stays right.
+    lower = log1mexp(np.minimum(upper, -0.01 / n))
+    tail = 2 * upper.sum() + (2 * n - odd) @ exp(-upper) / n if np.isfinite(upper[-1]) else np.inf
+    return [abs(gap).max() + 0.5 / n, gap @ gap + 1 / (12 * n), -n - odd @ (lower + upper[::-1]) / n, tail]
+
+
+def count_log_survivals(laws: CountLaw, counts: Array, rng: np.random.Generator) -> Array:
+    """log(1 - u) for the probability transform u of each count, spread at random over its step."""
+    return np.minimum(
+        np.logaddexp(log(laws.sf(counts)), log(rng.random(len(counts))) + laws.logpmf(counts)), 0.0
+    )
+
+
+def normal_scores(log_survivals: Array) -> Array:
+    return -special.ndtri_exp(np.clip(log_survivals, -1e6, -0.01 / len(log_survivals)))
+
+
+def rootogram(laws: CountLaw, counts: Array) -> pd.DataFrame:
+    """Observed and expected rows with each count, the last with that count or more."""
+    top = int(min(counts.max() + 1, max(_MOST_BARS, np.quantile(counts, 0.98))))
+    starts = np.unique(np.linspace(1, top, min(top, _MOST_BARS)).round())
+    at_least = [len(counts), *(np.broadcast_to(laws.sf(k - 1), len(counts)).sum() for k in starts), 0.0]
+    observed = np.bincount(np.searchsorted(starts, counts, "right"), minlength=len(starts) + 1)
+    index = pd.Index(np.r_[0, starts].astype(int), name="count")
+    return pd.DataFrame({"observed": observed, "expected": -np.diff(at_least)}, index)
+
+
+def _statistics(sample: Rows | Losses, fitted: Any, rng: np.random.Generator) -> tuple[Array, Array]:
+    if isinstance(sample, Losses):
+        transforms = sample.log_survivals(fitted, rng)
+        return np.array(distances(transforms)), transforms
+    laws, counts = fitted._laws(sample.frame), sample.counts(fitted)
+    transforms, bars = count_log_survivals(laws, counts, rng), rootogram(laws, counts)
+    hanging = np.sqrt(bars["observed"]) - np.sqrt(bars["expected"].clip(lower=0))
+    pearson = np.mean((counts - laws.mean()) ** 2 / np.maximum(laws.var(), 1e-300))
+    own = [abs(hanging.iloc[0]), 4 * hanging @ hanging, pearson]
+    return np.array([*distances(transforms), *own]), transforms
+
+
+def _simulated(sample: Rows | Losses, fitted: Any, seed: Any) -> Array:
+    rng = np.random.default_rng(seed)
+    drawn = sample.simulated(fitted, rng)
+    return _statistics(drawn, drawn.fit(fitted), rng)[0]
+
+
+def goodness_of_fit(
+    model: Any,
+    data: Any,
+    *,
+    y: Any = None,
+    truncation: Any = None,
+    censored: Any = None,
+    sample_weight: Any = None,
+    n_boot: int = 199,
+    random_state: RandomState = 0,
+    n_jobs: int | None = None,
+    progress: bool = False,
+) -> GoodnessOfFit:
+    """Test a severity or a count model, fitted or not, or a law with given parameters.
+
+    The tests use each row's probability transform, conditional on its truncation. Their p-values come from
+    ``n_boot`` samples simulated from the model, to each of which it is refitted. ``data`` is as in `compare`.
+
+    >>> from lossmodels.distributions import Lognormal
+    >>> losses = Lognormal(0, 2).above(1).sample(300, random_state=0)
+    >>> float(goodness_of_fit(Lognormal(0, 1), losses, truncation=1).table.loc["Anderson-Darling", "p_value"])
+    0.005
+    """
+    if kind_of(model) == "scaling" or hasattr(model, "loo") or hasattr(model, "frequency"):
+        raise ParameterError(
+            "goodness_of_fit takes a severity, a count regression or a law. Check a Bayesian fit with its posterior "
+            "predictive checks, and a whole model with backtest."
+        )
+    given = sample_for(
+        {"The model": model}, data, y, truncation=truncation, censored=censored, sample_weight=sample_weight
+    )
+    fitted = fitted_to(given, "The model", model)
+    sample = given.repeated(fitted)
+    if (isinstance(sample, Losses) and len(sample.law(fitted)._atoms()[0])) or label(fitted) == "empirical":
+        raise ParameterError(
+            "These tests are for continuous severities and parametric counts. Use backtest instead."
+        )
+    first, *rest = seeds(random_state, whole("n_boot", n_boot, 19) + 1)
+    observed, transforms = _statistics(sample, fitted, np.random.default_rng(first))
+    draws = run_all(
+        partial(_simulated, sample, fitted), rest, n_jobs=n_jobs, progress="Goodness of fit" * progress
+    )
+    with holding() as findings:
+        p_values = simulated_p_value(observed, draws)
+    announce(findings)
+    names = pd.Index([*DISTANCES, *_COUNT_TESTS][: len(observed)], name="test")
+    table = pd.DataFrame({"statistic": observed, "p_value": p_values}, names)
+
+    bars, what, judged = None, "severity", DISTANCES[2:]
+    if isinstance(sample, Rows):
+        bars, what, judged = (
+            rootogram(fitted._laws(sample.frame), sample.counts(fitted)),
+            "frequency",
+            [DISTANCES[3], "rootogram"],
+        )
+    both = table.loc[judged, "p_value"]
+    evidence = ", ".join(f"{name} p = {p:.3g}" for name, p in both.items())
+    findings.append(
+        verdict(
+            f"{what}-fit",
+            min(1.0, 2 * both.min()),
+            f"The {what} ({label(fitted)}) agrees with the data: {evidence}.",
+            f"The {what} ({label(fitted)}) does not fit the data: {evidence}. Try other families.",
+        )
+    )
+    return GoodnessOfFit(table, normal_scores(transforms), bars, findings)

@@ -1,0 +1,169 @@
+"""Tests between two models of the same data."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from lossmodels.diagnostics._compare import _labels
+from lossmodels.diagnostics._folds import mean_and_error
+from lossmodels.diagnostics._parallel import Failure, run_all, seeds
+from lossmodels.diagnostics._samples import Losses, Rows, check_same_data, fitted_to, kind_of, sample_for
+from lossmodels.distributions._law import RandomState
+from lossmodels.errors import ApproximationWarning, ComparisonError, Finding
+from lossmodels.errors._findings import announce, holding
+from lossmodels.likelihood import HypothesisTest
+from lossmodels.likelihood._formula import INTERCEPT
+from lossmodels.pipeline._choice import label
+
+
+def _pair(first: Any, second: Any, data: Any, y: Any, **options: Any) -> tuple[Rows | Losses, Any, Any]:
+    models = {"The first model": first, "the second": second}
+    sample = sample_for(models, data, y, **options)
+    # A parameter on its boundary is what these tests expect; graver findings are passed on.
+    with holding() as findings:
+        fits = {name: fitted_to(sample, name, model) for name, model in models.items()}
+    announce(finding for finding in findings if not finding.code.startswith("boundary"))
+    check_same_data(fits)
+    return sample, *fits.values()
+
+
+def _families_within(family: Any) -> list[Any]:
+    return [family, *(inner for simpler in family.nested() for inner in _families_within(simpler))]
+
+
+def _added_parts(simple: Any, rich: Any, sample: Rows | Losses) -> set[str] | None:
+    """The parts that the rich regression adds at a boundary, or None if the simple one is not nested in it."""
+    if not isinstance(sample, Rows) or not (
+        getattr(simple, "_terms", None) and getattr(rich, "_terms", None)
+    ):
+        return None
+    if any(
+        getattr(simple, name, None) != getattr(rich, name, None) for name in ("exposure", "offset", "errors")
+    ):
+        return None
+    if kind_of(simple) == "count":
+        if simple._family not in _families_within(rich._family):
+            return None
+    elif type(simple) is not type(rich):
+        return None
+    for part, terms in simple._terms.items():
+        rows = sample.frame.dropna(subset=[*terms.columns, *rich._terms[part].columns])
+        inner, outer = terms.matrix(rows), rich._terms[part].matrix(rows)
+        outer = outer / np.maximum(abs(outer).max(axis=0), 1e-300)
+        rest = inner - outer @ np.linalg.lstsq(outer, inner, rcond=None)[0]
+        if (abs(rest).max(axis=0) > 1e-7 * abs(inner).max(axis=0)).any():
+            return None
+    return set(rich._family.parts) - set(simple._family.parts) if kind_of(simple) == "count" else set()
+
+
+def _ratio(sample: Rows | Losses, simple: Any, rich: Any, seed: Any) -> float:
+    simulated = sample.simulated(simple, np.random.default_rng(seed))
+    return 2 * (simulated.fit(rich).loglik_ - simulated.fit(simple).loglik_)
+
+
+def simulated_p_value(observed: Any, draws: list[Any]) -> Any:
+    """The share of simulated statistics that reach the observed one, itself included. Failed refits are reported."""
+    good = np.array([draw for draw in draws if not isinstance(draw, Failure)], dtype=float)
+    if failed := [draw.reason for draw in draws if isinstance(draw, Failure)]:
+        if not len(good):
+            raise ComparisonError(f"Every simulated refit failed. The first said: {failed[0]}")
+        message = f"{len(failed)} of {len(draws)} simulated refits failed and do not count. The first said: {failed[0]}"
+        announce(
+            [Finding("warning", "refits-failed", message, figure=len(failed), category=ApproximationWarning)]
+        )
+    return (1 + (good >= observed - 1e-9).sum(axis=0)) / (1 + len(good))
+
+
+def likelihood_ratio_test(
+    simple: Any,
+    rich: Any,
+    data: Any,
+    *,
+    y: Any = None,
+    truncation: Any = None,
+    censored: Any = None,
+    sample_weight: Any = None,
+    n_boot: int = 199,
+    random_state: RandomState = 0,
+    n_jobs: int | None = None,
+) -> HypothesisTest:
+    """Test a simple model against a richer one. ``data`` and its options are as in `compare`.
+
+    Nested regressions use the chi-square law. Where the richer adds alpha, or a constant zero part, the null lies
+    on a boundary and the law is an equal mixture of two chi-squares. For any other pair of count models or
+    severities, the simple one is simulated ``n_boot`` times and both are refitted. The result says which was used.
+
+    >>> from lossmodels.frequency import NegativeBinomialRegression, PoissonRegression
+    >>> print(likelihood_ratio_test(PoissonRegression(), NegativeBinomialRegression(), [0, 0, 1, 3, 9, 17]))
+    poisson against negbin (mixture chi-square): statistic ...
+    """
+    options = {"truncation": truncation, "censored": censored, "sample_weight": sample_weight}
+    sample, simple, rich = _pair(simple, rich, data, y, **options)
+    statistic, df = 2 * (rich.loglik_ - simple.loglik_), rich.n_params_ - simple.n_params_
+    added, name = _added_parts(simple, rich, sample), f"{label(simple)} against {label(rich)}"
+    regressions = all(getattr(fit, "_terms", None) for fit in (simple, rich))
+    if df <= 0 or (added is None and (regressions or kind_of(simple) == "scaling")):
+        raise ComparisonError(
+            f"The first model ({label(simple)}) is not nested in the second ({label(rich)}). "
+            "Put the simpler first, or use vuong_test."
+        )
+    if getattr(rich, "_robust", False):
+        raise ComparisonError(
+            "A likelihood ratio assumes the model's own covariance. Use the fit's wald_test."
+        )
+    if added is not None:
+        statistic = statistic if statistic > 1e-6 else 0.0
+        if not added:
+            return HypothesisTest(f"{name} (chi-square)", statistic, df, float(stats.chi2.sf(statistic, df)))
+        if added == {"dispersion"} or (added == {"zero"} and rich._terms["zero"].names == [INTERCEPT]):
+            lower = stats.chi2.sf(statistic, df - 1) if df > 1 else float(statistic == 0)
+            p_value = float(lower + stats.chi2.sf(statistic, df)) / 2
+            return HypothesisTest(f"{name} (mixture chi-square)", statistic, df, p_value)
+    task = partial(_ratio, sample.repeated(simple), simple, rich)
+    draws = run_all(task, seeds(random_state, n_boot), n_jobs=n_jobs)
+    return HypothesisTest(
+        f"{name} (parametric bootstrap)", statistic, None, float(simulated_p_value(statistic, draws))
+    )
+
+
+def vuong_test(
+    first: Any,
+    second: Any,
+    data: Any,
+    *,
+    y: Any = None,
+    truncation: Any = None,
+    censored: Any = None,
+    sample_weight: Any = None,
+    groups: Any = None,
+) -> HypothesisTest:
+    """Test that two non-nested models are equally close to the truth. A positive statistic favours the first.
+
+    The statistic has Akaike's correction, and the p-value is two-sided. Rows of one of the ``groups`` (by default a
+    "member" column) may move together. Nested models, a zero-inflated one and its parent included, are refused.
+    """
+    options = {"truncation": truncation, "censored": censored, "sample_weight": sample_weight}
+    sample, first, second = _pair(first, second, data, y, **options)
+    names = {label(first), label(second)}
+    nested = any(_added_parts(a, b, sample) is not None for a, b in ((first, second), (second, first)))
+    if nested or names in (
+        {"burr", "lomax"},
+        {"burr", "loglogistic"},
+        {"gpd", "lomax"},
+        {"g-and-h", "lognormal"},
+    ):
+        raise ComparisonError(
+            "One model is nested in the other, so Vuong's test is not valid. Use likelihood_ratio_test."
+        )
+    weights = sample.weights(first)
+    gaps = np.where(weights > 0, sample.scores(first), 0) - np.where(weights > 0, sample.scores(second), 0)
+    mean, error = mean_and_error(gaps, weights, _labels(sample, groups, "member"))
+    if not error > 1e-9:
+        raise ComparisonError(
+            "Vuong's test is undefined: the models score every row alike, or one rules a row out. See `compare`."
+        )
+    statistic = (mean - (first.n_params_ - second.n_params_) / weights.sum()) / error
+    name = f"{label(first)} and {label(second)} are equally close to the truth (Vuong)"
+    return HypothesisTest(name, statistic, None, float(2 * stats.norm.sf(abs(statistic))))

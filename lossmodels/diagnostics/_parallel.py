@@ -1,0 +1,102 @@
+"""Many refits through joblib, with the same figures on any number of workers."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs, parallel_config
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+from threadpoolctl import ThreadpoolController
+
+from lossmodels.distributions._law import RandomState, generator
+from lossmodels.errors import InputError, ParameterError
+from lossmodels.errors._findings import holding
+
+_CONNECT_SECONDS = 5
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A task that its data defeated. Callers count and report these."""
+
+    reason: str
+
+
+def seeds(random_state: RandomState, count: int) -> list[np.random.SeedSequence]:
+    """An independent stream for each task, whichever worker takes it."""
+    return np.random.SeedSequence(int(generator(random_state).integers(2**63))).spawn(count)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def single_threaded() -> Any:
+    """A threaded BLAS adds in another order, which would make the last digits depend on the number of cores."""
+    return _thread_pools().limit(limits=1)
+
+
+def _batch(function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
+    results = []
+    with single_threaded():
+        for task in tasks:
+            try:
+                with holding():
+                    results.append(function(task))
+            except InputError as error:
+                results.append(Failure(str(error)))
+    return results
+
+
+def run_all(
+    function: Callable[[Any], Any], tasks: Sequence[Any], *, n_jobs: int | None = None, progress: str = ""
+) -> list[Any]:
+    """``function`` of each task, in order; a `Failure` where it raises an `InputError`. ``progress`` names a bar."""
+    if n_jobs == 0:
+        raise ParameterError("n_jobs cannot be 0. Give a number of workers, or -1 for every core.")
+    # The function holds the data, so each batch carries them once.
+    size = max(1, len(tasks) // (12 * max(effective_n_jobs(n_jobs), 2)))
+    batches = (delayed(_batch)(function, tasks[at : at + size]) for at in range(0, len(tasks), size))
+    results: list[Any] = []
+    columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
+    with Progress(*columns, console=Console(stderr=True), disable=not progress) as bar:
+        line = bar.add_task(progress, total=len(tasks))
+        for done in Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1, max_nbytes=None)(batches):
+            results += done
+            bar.advance(line, len(done))
+    return results
+
+
+@contextmanager
+def cluster(address: str) -> Iterator[None]:
+    """Within the block, parallel work with ``n_jobs`` left alone runs on the Dask scheduler at ``address``.
+
+    The workers need this package installed. A worker that stops loses nothing: its tasks run again elsewhere.
+    """
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ParameterError(
+            'A scheduler needs Dask. In the folder that this package came from, run: pip install ".[cluster]"'
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise ParameterError(
+            f'No Dask scheduler answers at "{address}" ({error}). Start one with `dask scheduler`, '
+            "and give its address, such as tcp://127.0.0.1:8786."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=2 * _CONNECT_SECONDS)
+        except TimeoutError:
+            raise ParameterError(
+                f'The Dask scheduler at "{address}" has no workers. Start one with `dask worker {address}`.'
+            ) from None
+        with parallel_config(backend="dask", n_jobs=-1):
+            yield

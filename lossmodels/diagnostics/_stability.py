@@ -1,0 +1,114 @@
+"""Checks that a model's residuals have no trend and no memory."""
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+from sklearn.utils.validation import check_is_fitted
+
+from lossmodels.diagnostics._goodness import count_log_survivals, normal_scores
+from lossmodels.diagnostics._samples import Losses
+from lossmodels.diagnostics._verdict import verdict
+from lossmodels.distributions._law import RandomState, generator
+from lossmodels.distributions._special import Array
+from lossmodels.errors import Finding
+from lossmodels.pipeline import Cell, LossModel
+from lossmodels.pipeline._frequency import EVENTS
+
+_SHUFFLES = 399
+
+
+def cell_losses(cell: Cell) -> Losses:
+    """The scaled losses that a cell's severity was fitted to."""
+    losses = cell.losses
+    return Losses.of(losses["loss"], losses["threshold"], losses["censored"], losses["weight"])
+
+
+def stability(model: LossModel, *, random_state: RandomState = 0) -> list[Finding]:
+    """Findings on trend in frequency, trend in loss size, and autocorrelation of the counts.
+
+    All three use quantile residuals, so they see only what scaling, thresholds and the formulas have not explained.
+    The counts' p-values come from shuffling each member's years, which allows for lasting member effects.
+
+    >>> from lossmodels.data import LossData
+    >>> events = pd.DataFrame({"year": np.repeat(range(2015, 2025), 5), "loss": np.geomspace(1e3, 1e5, 50)})
+    >>> {finding.code: finding.level for finding in stability(LossModel().fit(LossData(events)))}["severity-trend"]
+    'warning'
+    """
+    check_is_fitted(model)
+    rng, members = generator(random_state), model.data_.members
+    if members["year"].nunique() < 4:
+        message = "With under four years of data, trend and autocorrelation cannot be checked."
+        return [Finding("warning", "stability-unchecked", message, figure=members["year"].nunique())]
+    residuals = sum(
+        normal_scores(
+            count_log_survivals(model._counters[name].laws(c.counts), c.counts[EVENTS].to_numpy(float), rng)
+        )
+        for name, c in model.cells_.items()
+    )
+    return [*_count_checks(members, np.asarray(residuals), rng), _size_trend(model, rng)]
+
+
+def _count_checks(members: pd.DataFrame, residuals: Array, rng: np.random.Generator) -> list[Finding]:
+    member, years = pd.factorize(members["member"])[0], members["year"].to_numpy(float)
+    order = np.lexsort((years, member))
+    member, years, residuals = member[order], years[order], residuals[order]
+    follows = (np.diff(member) == 0) & (np.diff(years) == 1)
+    years, residuals = (
+        x - (np.bincount(member, x) / np.bincount(member))[member] for x in (years, residuals)
+    )
+
+    def statistics(values: Array) -> Array:
+        return np.array([values @ years, (values[1:] * values[:-1]) @ follows])
+
+    seen = statistics(residuals)
+    shuffled = np.array(
+        [statistics(residuals[np.argsort(member + rng.random(len(member)))]) for _ in range(_SHUFFLES)]
+    )
+    tails = np.minimum((shuffled >= seen).sum(axis=0), (shuffled <= seen).sum(axis=0))
+    trend, memory = np.minimum(2 * (1 + tails) / (1 + _SHUFFLES), 1)
+    return [
+        verdict(
+            "frequency-trend",
+            trend,
+            f"The counts show no trend beyond the model (p = {trend:.3g}).",
+            f"The counts {'rise' if seen[0] > 0 else 'fall'} over the years beyond what the model explains "
+            f"(p = {trend:.3g}). Add the year to the frequency's formula, or shorten the window.",
+            can_fail=False,
+        ),
+        verdict(
+            "autocorrelation",
+            memory,
+            f"One year's count says nothing of the next beyond the member's own level (p = {memory:.3g}).",
+            f"The counts are {'positively' if seen[1] > shuffled[:, 1].mean() else 'negatively'} autocorrelated from "
+            f"year to year (p = {memory:.3g}), so the years are not independent observations.",
+            can_fail=False,
+        ),
+    ]
+
+
+def _size_trend(model: LossModel, rng: np.random.Generator) -> Finding:
+    scores, years = [], []
+    for cell in model.cells_.values():
+        sample = cell_losses(cell)
+        scores.append(normal_scores(sample.covered(cell.severity).log_survivals(cell.severity, rng)))
+        years.append(
+            model.data_.events["year"].to_numpy()[cell.losses.index][sample.weights(cell.severity) > 0]
+        )
+    # Ranks keep one huge loss from deciding the test.
+    score, year = (
+        special.ndtri(stats.rankdata(np.concatenate(scores)) / (sum(map(len, scores)) + 1)),
+        np.concatenate(years),
+    )
+    if len(score) < 10 or not np.ptp(year) or not np.ptp(score):
+        return Finding(
+            "warning", "stability-unchecked", "There are too few losses to check their sizes for a trend."
+        )
+    line = stats.linregress(year, score)
+    return verdict(
+        "severity-trend",
+        line.pvalue,
+        f"The scaled losses show no trend in size (p = {line.pvalue:.3g}).",
+        f"The scaled losses {'grow' if line.slope > 0 else 'shrink'} over the years (p = {line.pvalue:.3g}). "
+        "Adjust them with a price index, or add the year to the scaling.",
+        can_fail=False,
+    )

@@ -1,0 +1,113 @@
+"""Each method's VaR, ES and EVaR, for many samples of losses at once: one sample in each row."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special, stats
+
+from lossmodels.aggregation._options import whole
+from lossmodels.distributions import _measures
+from lossmodels.distributions._law import RandomState, generator
+from lossmodels.distributions._special import Array
+from lossmodels.errors import DataError
+from lossmodels.errors._wording import check_choice
+
+MEASURES = ("value_at_risk", "expected_shortfall", "entropic_value_at_risk")
+METHODS = ("normal", "relative", "historical", "rank", "monte-carlo")
+# Draws are spread this much wider than the law and weighted back, since EVaR rests on the far tail.
+_WIDENING = 2.5
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One measure, by one method, at one level."""
+
+    measure: str
+    method: str
+    level: float
+    simulations: int = 100_000
+    random_state: RandomState = 0
+
+    def __post_init__(self) -> None:
+        check_choice("measure", self.measure, MEASURES)
+        check_choice("method", self.method, METHODS)
+        _measures.checked_level(self.level)
+
+    @property
+    def fewest(self) -> int:
+        """A sample's quantile needs a return beyond it; a deviation needs two returns."""
+        return (
+            max(int(np.ceil(1 / (1 - self.level) - 1e-6)), 2) if self.method in ("historical", "rank") else 2
+        )
+
+    @cached_property
+    def _standard(self) -> float:
+        """The measure of a standard normal loss."""
+        if self.method == "monte-carlo":
+            count = whole("simulations", self.simulations, 10_000)
+            draws = _WIDENING * special.ndtri(
+                (np.arange(count) + generator(self.random_state).random(count)) / count
+            )
+            return getattr(_measures, self.measure)(
+                draws, self.level, np.exp(-0.5 * draws**2 * (1 - _WIDENING**-2))
+            )
+        z, tail = stats.norm.ppf(self.level), 1 - self.level
+        return dict(zip(MEASURES, (z, stats.norm.pdf(z) / tail, np.sqrt(-2 * np.log(tail))), strict=True))[
+            self.measure
+        ]
+
+    def __call__(self, losses: Array) -> Array:
+        count = losses.shape[1]
+        if count < self.fewest:
+            raise DataError(
+                f"The {self.method} method needs at least {self.fewest:,} returns at a level of {self.level:g}; there "
+                f'are {count:,}. Give more, lower the level, or use method="normal".'
+            )
+        if self.method not in ("historical", "rank"):
+            return (self.method != "relative") * losses.mean(axis=1) + self._standard * losses.std(
+                axis=1, ddof=1
+            )
+        beyond = count * (1 - self.level)
+        kept = min(int(beyond + 1e-9) + 2, count)
+        worst = -np.sort(np.partition(-losses, kept - 1, axis=1)[:, :kept], axis=1)
+        position = int(beyond + 1e-9) - 1 if self.method == "rank" else (count - 1) * (1 - self.level)
+        limit = worst @ np.maximum(1 - abs(np.arange(kept) - position), 0)
+        if self.measure == MEASURES[0]:
+            return limit
+        # A rank rounded to the larger loss can pass the sample's ES, which must not lie below its VaR.
+        shortfall = np.maximum(worst @ np.clip(beyond - np.arange(kept), 0, 1) / beyond, limit)
+        return (
+            shortfall if self.measure == MEASURES[1] else np.maximum(_entropic(losses, self.level), shortfall)
+        )
+
+
+def _entropic(losses: Array, level: float) -> Array:
+    """EVaR is the mean under the exponential tilt whose entropy is -log(1 - level); Newton's method finds it."""
+    top, wanted = losses.max(axis=1), -np.log1p(-level)
+    below = losses - top[:, None]
+    out, rows = top.copy(), np.flatnonzero((below == 0).mean(axis=1) < (1 - level) * (1 - 1e-9))
+    below = below[rows]
+    log_z = np.log(0.7 * np.sqrt(2 * wanted) / below.std(axis=1))
+    low, high = np.full(len(rows), -np.inf), np.full(len(rows), np.inf)
+    for _ in range(200):
+        z = np.exp(log_z)
+        tilt = np.exp(below * z[:, None])
+        total = tilt.sum(axis=1)
+        tilt *= below
+        mean, log_mgf = tilt.sum(axis=1) / total, np.log(total / losses.shape[1])
+        variance = np.einsum("ij,ij->i", tilt, below) / total - mean**2
+        out[rows] = np.minimum(out[rows], top[rows] + (log_mgf + wanted) / z)
+        gap = wanted - (z * mean - log_mgf)
+        step = np.clip(gap / np.maximum(z**2 * variance, 1e-200), -1.5, 1.5)
+        low, high = np.where(gap > 0, log_z, low), np.where(gap > 0, high, log_z)
+        # The bound is flat at its minimum, so what is left to gain is about gap × step / z.
+        going = abs(gap * step) > 1e-11
+        log_z += step
+        outside = going & ((log_z <= low) | (log_z >= high))
+        log_z[outside] = (low[outside] + high[outside]) / 2
+        if not going.all():
+            rows, below, log_z, low, high = (each[going] for each in (rows, below, log_z, low, high))
+        if not len(rows):
+            break
+    return out

@@ -1,0 +1,112 @@
+"""What a validator must know about the chain as a whole."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from lossmodels.data import LossData
+from lossmodels.distributions._special import Array
+from lossmodels.errors import DataWarning, Finding
+from lossmodels.errors._wording import amount
+from lossmodels.pipeline._target import Target
+
+YEARS_WANTED = 5
+_FAR = 1.5
+_WORDS = (
+    "zero",
+    "one",
+    "two",
+    "three",
+    "four",
+    "five",
+    "six",
+    "seven",
+    "eight",
+    "nine",
+    "ten",
+    "eleven",
+    "twelve",
+)
+
+
+def record_length(data: LossData) -> list[Finding]:
+    """Supervisors ask for five years of data."""
+    years = float(
+        np.minimum(pd.Series(data.exposure).groupby(data.members["year"].to_numpy()).max(), 1).sum()
+    )
+    if years > YEARS_WANTED - 0.05:
+        return []
+    if years > 0.95:
+        message = (
+            f"The data cover {years:.3g} years, and supervisors ask for at least {YEARS_WANTED}. "
+            "So short a record says little about a year in a thousand."
+        )
+        return [Finding("warning", "short-record", message, figure=years, category=DataWarning)]
+    weeks = round(years * 365.25 / 7)
+    span = f"{_WORDS[weeks] if weeks < len(_WORDS) else weeks} weeks" if weeks > 1 else "a week or so"
+    message = (
+        f"The data cover {span}, which cannot support an annual 99.9% figure. The figures stretch that "
+        f"period to a year and are illustrative only; supervisors ask for {YEARS_WANTED} years."
+    )
+    return [Finding("fail", "short-record", message, figure=years, category=DataWarning)]
+
+
+def own_record(seen: float, expected: float, years: float, rate: float, member: object) -> list[Finding]:
+    """The target's own events beside what the model expects of it in the same years, at the same thresholds."""
+    ratio = seen / max(expected, 1e-300)
+    chance = 2 * min(stats.poisson.cdf(seen, expected), stats.poisson.sf(seen - 1, expected))
+    facts = (
+        f"Member {member} had {seen:,.0f} losses in {years:.3g} years, {amount(seen / years)} a year; the model "
+        f"expects {amount(expected)} in those years, and uses a rate of {amount(rate)} a year."
+    )
+    if chance >= 0.01 or 1 / _FAR < ratio < _FAR:
+        return [
+            Finding(
+                "pass", "own-record", f"The target's own record agrees with the model. {facts}", figure=ratio
+            )
+        ]
+    side, effect = ("above", "understated") if ratio > 1 else ("below", "overstated")
+    message = (
+        f"The target's own record is far {side} the model's rate. {facts} Capital may be {effect}: "
+        "consider credibility, or traits that explain the difference."
+    )
+    return [Finding("warning", "own-record", message, figure=ratio)]
+
+
+def extrapolation(data: LossData, target: Target, traits: list[str]) -> list[Finding]:
+    """Traits in which the target lies outside the members' range."""
+    findings = []
+    for name in traits:
+        values = data.members[name]
+        if pd.api.types.is_numeric_dtype(values) and not values.min() <= target.profile[name] <= values.max():
+            message = (
+                f"The target's {name}, {amount(target.profile[name])}, lies outside the members' range of "
+                f"{amount(float(values.min()))} to {amount(float(values.max()))}, so its figures are extrapolated."
+            )
+            findings.append(
+                Finding("warning", "target-outside-range", message, figure=float(target.profile[name]))
+            )
+    return findings
+
+
+def floor_support(thresholds: Array, floor: float) -> list[Finding]:
+    """A floor below every scaled threshold counts losses that nobody recorded."""
+    lowest = float(thresholds.min())
+    if floor >= lowest * (1 - 1e-9):
+        return []
+    message = (
+        f"The floor, {amount(floor)}, lies below every scaled threshold (the lowest is {amount(lowest)}). The number "
+        "and size of the losses in between come from the severity's form alone."
+    )
+    return [Finding("warning", "floor-below-data", message, figure=floor)]
+
+
+def cell_columns(data: LossData, columns: list[str]) -> list[Finding]:
+    """Cells divide one member's losses, so a member's own trait makes a poor one."""
+    message = (
+        'The cell column "{}" describes members, not events, so the total mixes kinds of member that the target '
+        "is not. Put it in the formulas instead."
+    )
+    return [
+        Finding("warning", "cell-is-trait", message.format(name)) for name in columns if name in data.members
+    ]

@@ -1,0 +1,125 @@
+"""Laws with given parameters, dressed as estimators that estimate nothing."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from lossmodels.distributions import CountLaw, SizeLaw
+from lossmodels.distributions._scipy import as_count_law, as_size_law
+from lossmodels.distributions._special import Array
+from lossmodels.frequency._count_regression import log_exposure
+from lossmodels.likelihood._columns import as_counts, fingerprint
+from lossmodels.likelihood._covariance import Estimates
+from lossmodels.likelihood._estimator import Estimator
+from lossmodels.likelihood._regression import Regression
+from lossmodels.pipeline._choice import label
+
+_NOTHING = Estimates([], np.empty(0), np.empty((0, 0)))
+
+
+def fresh(step: Any, given: type) -> Any:
+    """An unfitted copy of an estimator, or a law in the dress of one."""
+    return clone(step, safe=False) if hasattr(step, "fit") and not hasattr(step, "rvs") else given(step)
+
+
+class GivenSeverity(Estimator):
+    """A loss-size law as it was handed over."""
+
+    def __init__(self, law: Any) -> None:
+        self.law = law
+
+    def _label(self) -> str:
+        return f"given {getattr(as_size_law(self.law), 'name', 'law')}"
+
+    def fit(
+        self,
+        losses: Any,
+        y: Any = None,
+        *,
+        truncation: Any = None,
+        censored: Any = None,
+        sample_weight: Any = None,
+    ) -> Self:
+        each = self.score_samples(losses, truncation=truncation, censored=censored)
+        weights = np.ones(len(each)) if sample_weight is None else np.asarray(sample_weight, dtype=float)
+        loglik = float(each[weights > 0] @ weights[weights > 0])
+        self._record(_NOTHING, loglik=loglik, n_obs=weights.sum(), converged=True)
+        return self
+
+    def score_samples(
+        self,
+        losses: Any,
+        y: Any = None,
+        *,
+        truncation: Any = None,
+        censored: Any = None,
+        sample_weight: Any = None,
+    ) -> Array:
+        law, amounts = as_size_law(self.law), np.ravel(np.asarray(losses, dtype=float))
+        seen = np.where(False if censored is None else censored, law.logsf(amounts), law.logpdf(amounts))
+        recorded = law._log_at_least(np.asarray(0.0 if truncation is None else truncation, dtype=float))
+        return seen - np.where(np.isfinite(seen), recorded, 0.0)
+
+    def predict_distribution(self, above: float | None = None) -> SizeLaw:
+        return as_size_law(self.law).above(above or 0.0)
+
+
+class GivenFrequency(Regression):
+    """A count law as it was handed over, for a row with an exposure of 1 and no offset."""
+
+    _formulas: ClassVar[dict[str, str]] = {}
+    weights = cluster = covariance = None
+
+    def __init__(
+        self, law: Any, formula: str = "events ~ 1", *, exposure: str | None = None, offset: str | None = None
+    ) -> None:
+        self.law = law
+        self.formula = formula
+        self.exposure = exposure
+        self.offset = offset
+
+    def _label(self) -> str:
+        return f"given {getattr(as_count_law(self.law), 'name', 'law')}"
+
+    def fit(self, X: pd.DataFrame, y: Any = None) -> Self:
+        frame = self._start(X)
+        counts = as_counts(self._response(frame, y))
+        self._fitted_on = fingerprint(response=counts, weights=np.ones(len(counts)))
+        self._record(
+            _NOTHING, loglik=self._scaled(frame).logpmf(counts).sum(), n_obs=len(frame), converged=True
+        )
+        return self
+
+    def _scaled(self, frame: pd.DataFrame) -> CountLaw:
+        factors = np.exp(log_exposure(frame, self.exposure, self.offset).round(12))
+        return as_count_law(self.law).scaled(factors if np.ptp(factors) else factors[0])
+
+    def _laws(self, X: Any) -> CountLaw:
+        return self._scaled(self._frame(X))
+
+    def predict(self, X: Any = None) -> Array:
+        return np.broadcast_to(self._laws(X).mean(), len(self._frame(X)))
+
+    def predict_distribution(self, X: Any = None) -> CountLaw:
+        return self._laws(X)
+
+    def score_samples(self, X: Any, y: Any = None) -> Array:
+        return self._laws(X).logpmf(as_counts(self._response(self._frame(X), y)))
+
+
+class Held:
+    """A fitted estimator that a refit of the chain leaves as it is."""
+
+    def __init__(self, fitted: Any) -> None:
+        self.fitted = fitted
+
+    def __sklearn_clone__(self) -> Self:
+        return self
+
+    def _label(self) -> str:
+        return label(self.fitted)
+
+    def fit(self, *data: Any, **options: Any) -> Any:
+        return self.fitted

@@ -1,0 +1,83 @@
+"""What a fitted model says about any member-year, from that member's own threshold up."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from lossmodels.data import LossData
+from lossmodels.distributions import CountLaw, SizeLaw
+from lossmodels.distributions._special import Array
+from lossmodels.errors import DataError
+from lossmodels.errors._wording import listing
+from lossmodels.pipeline._chain import scaled_losses, split_cells
+from lossmodels.pipeline._frequency import EVENTS, count_table
+from lossmodels.pipeline._given import GivenSeverity
+from lossmodels.pipeline._severity import covered_from, law_from
+
+if TYPE_CHECKING:
+    from lossmodels.pipeline._model import LossModel
+
+
+@dataclass(frozen=True)
+class CellYears:
+    """One cell. Money is the target's: each member's losses and ``thresholds`` are scaled."""
+
+    losses: pd.DataFrame
+    table: pd.DataFrame
+    counts: CountLaw
+    sizes: SizeLaw
+    thresholds: Array
+    factors: Array
+
+    def totals(self, cap: float | None = None) -> Array:
+        """Each member-year's scaled total loss."""
+        return np.bincount(self.losses["member_row"], self.losses["loss"].clip(upper=cap), len(self.table))
+
+    def laws(self, row: int) -> tuple[CountLaw, SizeLaw]:
+        """One member-year's count and loss size."""
+        return self.counts._row(row), self.sizes.above(self.thresholds[row])
+
+
+class MemberYears:
+    """A fitted model laid over some data, which it need not have seen."""
+
+    def __init__(self, model: "LossModel", data: LossData) -> None:
+        self.data = data
+        groups = split_cells(data.events, model._columns)
+        if unseen := [name for name in groups if name not in model.cells_]:
+            raise DataError(
+                f"The model has no cell {listing(unseen)}: it saw no loss there. Use coarser cells."
+            )
+        losses, scaler = scaled_losses(data, model._scaler), model._scaler
+        factors = None
+        self.cells: dict[str, CellYears] = {}
+        for name, cell in model.cells_.items():
+            own = losses.iloc[groups[name][1] if name in groups else []]
+            examples, shares = scaler.kinds(model.data_.events.loc[cell.losses.index])
+            if factors is None or scaler.interacting:
+                factors = scaler.member_factors(data, examples)
+            thresholds = np.maximum(
+                factors * data.members["threshold"].to_numpy(), covered_from(cell.severity)
+            )
+            table = count_table(data, own, cell.severity, thresholds, shares, model.floor_)
+            sizes = law_from(cell.severity, float(thresholds.min()))
+            own = own[own["loss"] > covered_from(cell.severity)]
+            self.cells[name] = CellYears(
+                own, table, model._counters[name].laws(table), sizes, shares @ thresholds, shares @ factors
+            )
+
+    def log_likelihood(self) -> Array:
+        total: Any = 0.0
+        for cell in self.cells.values():
+            losses = cell.losses
+            each = GivenSeverity(cell.sizes).score_samples(
+                losses["loss"], truncation=losses["threshold"], censored=losses["censored"]
+            )
+            # The density of a member's own loss is the scaled loss's, times the factor.
+            each = each + np.where(losses["censored"], 0.0, np.log(losses["factor"]))
+            total += cell.counts.logpmf(cell.table[EVENTS]) + np.bincount(
+                losses["member_row"], each, len(cell.table)
+            )
+        return total

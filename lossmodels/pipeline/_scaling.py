@@ -1,0 +1,165 @@
+"""The scaling step: a factor for every event and for every member-year's threshold."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from lossmodels.data import LossData
+from lossmodels.distributions._special import Array
+from lossmodels.errors import DataError, Finding
+from lossmodels.errors._wording import listing
+from lossmodels.likelihood import backward_elimination
+from lossmodels.likelihood._tokens import columns_in
+from lossmodels.pipeline._choice import Choice, as_list, choose, label, require_convergence
+from lossmodels.pipeline._target import Target, check_profile
+from lossmodels.pipeline._wiring import columns_used, options, rows_named, with_left_side
+
+CENSORED = "_censored"
+_MOST_KINDS = 30
+
+
+@dataclass(frozen=True)
+class Scaler:
+    """A fitted scaling, aimed at one target. With no estimator every factor is 1."""
+
+    estimator: Any = None
+    to: dict[str, Any] | None = None
+    #: Columns that belong to an event and change its factor, by an interaction with a trait.
+    interacting: tuple[str, ...] = ()
+
+    def factors(self, events: pd.DataFrame) -> Array:
+        if self.estimator is None or events.empty:
+            return np.ones(len(events))
+        scaled = self.estimator.scale(events, to=self.to)
+        if "scaling_factor" in scaled:
+            return scaled["scaling_factor"].to_numpy(float)
+        return scaled["loss"].to_numpy(float) / events["loss"].to_numpy(float)
+
+    def kinds(self, events: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
+        """Example events that stand for all of these, and the share of each."""
+        if not self.interacting:
+            return events.head(1), np.ones(1)
+        kind = events.groupby(list(self.interacting), observed=True, sort=True).ngroup().to_numpy()
+        _, first, counts = np.unique(kind, return_index=True, return_counts=True)
+        if len(first) > _MOST_KINDS:
+            middles = ((np.arange(_MOST_KINDS) + 0.5) / _MOST_KINDS * len(kind)).astype(int)
+            first, counts = np.argsort(kind, kind="stable")[middles], np.ones(_MOST_KINDS, int)
+        return events.iloc[first], counts / counts.sum()
+
+    def thresholds(self, data: LossData, examples: pd.DataFrame) -> Array:
+        """Each member-year's scaled threshold, with a row for each example event."""
+        if not data.has_thresholds:
+            return np.zeros((len(examples), len(data.members)))
+        return self.member_factors(data, examples) * data.members["threshold"].to_numpy(float)
+
+    def member_factors(self, data: LossData, examples: pd.DataFrame) -> Array:
+        """Each member-year's factor: a row for each example event, as if that member had had it."""
+        members = data.members
+        if self.estimator is None:
+            return np.ones((len(examples), len(members)))
+        rows = []
+        for example in examples.drop(columns=members.columns, errors="ignore").to_dict("records"):
+            with rows_named(data._place_of_member):
+                rows.append(self.factors(pd.concat([members, pd.DataFrame(example, members.index)], axis=1)))
+        return np.array(rows)
+
+
+def member_year_losses(data: LossData) -> pd.DataFrame:
+    """The members with ``had_loss``, and as ``loss`` the amount whose log is the year's mean log loss."""
+    counts = np.bincount(data.member_row, minlength=len(data.members))
+    logs = np.bincount(data.member_row, np.log(data.events["loss"]), len(counts))
+    typical = np.where(counts > 0, np.exp(logs / np.maximum(counts, 1)), np.nan)
+    return data.members.assign(
+        **dict.fromkeys(("loss", data.columns.get("loss", "loss")), typical), had_loss=counts > 0
+    )
+
+
+def fit_one(candidate: Any, data: LossData, *, eliminate: bool = False) -> Any:
+    """Fit a scaling to the events, or to the member-years if it is a model of who reports."""
+    estimator = with_left_side(clone(candidate, safe=False), "log(loss)")
+    if getattr(estimator, "_per_member_year", False):
+        frame, place = member_year_losses(data), data._place_of_member
+    else:
+        frame, place = data.events.assign(**{CENSORED: data.censored}), data._place_of_event
+        if data.censored.any() and options(estimator).get("censored", "") is None:
+            estimator.set_params(censored=CENSORED)
+    with rows_named(place):
+        fitted = estimator.fit(frame)
+        if eliminate and hasattr(estimator, "_formulas"):
+            # The size stays, significant or not: without it nothing would be scaled.
+            size = size_term(fitted, data)
+            return backward_elimination(fitted, frame, keep=[] if size is None else [size[1]])
+        return fitted
+
+
+def size_term(fitted: Any, data: LossData) -> tuple[str, str] | None:
+    """The key of the size exponent: the first coefficient of a numeric trait, a logarithm if there is one."""
+    numeric = [name for name in data.traits if pd.api.types.is_numeric_dtype(data.members[name])]
+    keys = getattr(getattr(fitted, "_estimates", None), "keys", [])
+    found = [key for key in keys if key[0] == "outcome" and "[" not in key[1] and columns_in(key[1], numeric)]
+    return min(found, key=lambda key: "log" not in key[1], default=None)
+
+
+def fit_scaling(
+    step: Any, data: LossData, target: Target, eliminate: bool
+) -> tuple[Scaler, Choice | None, list[Finding]]:
+    """Choose among the scaling candidates, and aim the best at the target."""
+    if step is None:
+        return Scaler(), None, []
+    candidates = as_list(step, "scaling")
+    choice = choose(
+        "scaling", candidates, lambda candidate: fit_one(candidate, data, eliminate=eliminate), losses=np.inf
+    )
+    require_convergence("scaling", choice)
+    scaler = aimed(choice.best, data, target)
+    return scaler, choice, choice.findings + _findings(choice.best, data)
+
+
+def aimed(estimator: Any, data: LossData, target: Target) -> Scaler:
+    """A fitted scaling with the target's traits. Only the members file's columns are replaced."""
+    if not hasattr(estimator, "_columns_used"):
+        own = [
+            name
+            for name in data.events.columns
+            if name not in data.members and data.events[name].nunique() <= 60
+        ]
+        traits = [name for name in data.traits if name in target.profile]
+    else:
+        used = columns_used([estimator], data.events.columns)
+        traits, own = (
+            [name for name in used if name in data.traits],
+            [name for name in used if name not in data.traits],
+        )
+        if not traits:
+            raise DataError(
+                f"The scaling uses {listing(used) or 'no column'}, and nothing from the members file, so no loss "
+                "would be scaled. Put the size in the members file, or leave scaling out."
+            )
+    check_profile(target, traits)
+    scaler = Scaler(estimator, {name: target.profile[name] for name in traits})
+    return Scaler(estimator, scaler.to, tuple(name for name in own if _interacts(scaler, data.events, name)))
+
+
+def _interacts(scaler: Scaler, events: pd.DataFrame, name: str) -> bool:
+    """Whether an event's own value in a column changes its factor."""
+    examples = events.iloc[np.linspace(0, len(events) - 1, min(len(events), 5)).astype(int)]
+    values = events[name].drop_duplicates().head(100)
+    probe = examples.loc[examples.index.repeat(len(values))].assign(**{name: np.tile(values, len(examples))})
+    return bool(np.ptp(np.log(scaler.factors(probe)).reshape(len(examples), -1), axis=1).max() > 1e-9)
+
+
+def _findings(estimator: Any, data: LossData) -> list[Finding]:
+    findings = []
+    if data.has_thresholds and not getattr(estimator, "_truncates", True):
+        message = (
+            f"The scaling, {label(estimator)}, ignores the reporting thresholds. Where they rise with size it "
+            "overstates the size exponent, and can reverse its sign. Use the log-size regression with truncation."
+        )
+        findings.append(Finding("fail", "scaling-ignores-thresholds", message))
+    if data.censored.any() and not options(estimator).get("censored") and hasattr(estimator, "formula"):
+        message = f"The scaling, {label(estimator)}, takes {data.censored.sum():,} censored losses as exact."
+        findings.append(Finding("warning", "scaling-ignores-censoring", message))
+    return findings

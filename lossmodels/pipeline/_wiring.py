@@ -1,0 +1,40 @@
+"""Handing the data to an estimator: its formula's left side, the columns it needs, and errors by file and row."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from lossmodels.errors import DataError
+from lossmodels.likelihood._columns import RowError
+from lossmodels.likelihood._tokens import sides
+
+
+def options(estimator: Any) -> dict[str, Any]:
+    """The options that an estimator's constructor took; none for a class that does not say."""
+    return estimator.get_params(deep=False) if hasattr(estimator, "get_params") else {}
+
+
+def with_left_side(estimator: Any, left: str, option: str = "formula") -> Any:
+    """The estimator with a left side on its formula, if it had none."""
+    if option in options(estimator):
+        own, right = sides(getattr(estimator, option) or "1")
+        estimator.set_params(**{option: f"{own or left} ~ {right}"})
+    return estimator
+
+
+def columns_used(estimators: list[Any], available: Any) -> list[str]:
+    """Those of the available columns that the estimators' formulas and options name."""
+    names = [name for e in estimators for name in (e._columns_used() if hasattr(e, "_columns_used") else [])]
+    names += [options(e).get(option) for e in estimators for option in ("exposure", "offset")]
+    return [name for name in dict.fromkeys(names) if name in available]
+
+
+@contextmanager
+def rows_named(place: Callable[[int], str]) -> Iterator[None]:
+    """Restate a fault in a frame's row as a fault in the user's file. The frame's index holds positions."""
+    try:
+        yield
+    except RowError as error:
+        if error.label is None:
+            raise
+        raise DataError(f"{place(error.label)}, {error.detail}") from None

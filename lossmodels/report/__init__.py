@@ -1,0 +1,45 @@
+"""Plots, the HTML report and exported tables. Each plot takes Matplotlib axes, or makes some, and returns them."""
+
+from lossmodels.report._capital_plots import (
+    plot_annual_loss,
+    plot_backtest,
+    plot_intervals,
+    plot_risk_map,
+    plot_sensitivity,
+)
+from lossmodels.report._fit_plots import (
+    plot_hill,
+    plot_mean_excess,
+    plot_parameter_stability,
+    plot_pp,
+    plot_qq,
+    plot_rootogram,
+    plot_survival,
+    plot_threshold_capital,
+    plot_threshold_likelihood,
+)
+from lossmodels.report._market_plots import plot_portfolios, plot_risk_curve
+from lossmodels.report._scaling_plots import plot_exponent_by_quantile, plot_scaling
+from lossmodels.report._write import write_results
+
+__all__ = [
+    "plot_annual_loss",
+    "plot_backtest",
+    "plot_exponent_by_quantile",
+    "plot_hill",
+    "plot_intervals",
+    "plot_mean_excess",
+    "plot_parameter_stability",
+    "plot_portfolios",
+    "plot_pp",
+    "plot_qq",
+    "plot_risk_curve",
+    "plot_risk_map",
+    "plot_rootogram",
+    "plot_scaling",
+    "plot_sensitivity",
+    "plot_survival",
+    "plot_threshold_capital",
+    "plot_threshold_likelihood",
+    "write_results",
+]

@@ -1,0 +1,56 @@
+"""Market risk as files: market.json, market.html and tables/."""
+
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+
+from lossmodels.report._blocks import Section, page
+from lossmodels.report._capital_plots import plot_backtest
+from lossmodels.report._export import table_files
+from lossmodels.report._market_plots import plot_portfolios, plot_risk_curve
+from lossmodels.report._output import publish
+from lossmodels.study._json import FORMAT, as_text
+from lossmodels.study._market import MarketResult
+
+_PLOTTED = 4
+
+
+def _sections(result: MarketResult) -> list[Section]:
+    measures, backtests, portfolios = sections = [
+        Section(title) for title in ("Risk measures", "Backtests", "Portfolios")
+    ]
+    for section, name in zip(sections, ("measures", "backtests", "portfolios"), strict=True):
+        if name in result.tables:
+            section.table(result.shown(name), f"{result.captions[name]}.")
+    for name, curve in list(result.evidence["curves"].items())[-_PLOTTED:]:
+        measures.figure(
+            [partial(plot_risk_curve, curve)],
+            f"{name}, by the {result.facts['curve_method']} method.",
+            columns=1,
+            height=2.6,
+        )
+    for name, test in list(result.evidence.get("backtests", {}).items())[-_PLOTTED:]:
+        backtests.figure(
+            [partial(plot_backtest, test)],
+            f"{name}, by the {result.facts['rolling_method']} method.",
+            columns=1,
+        )
+    if "portfolios" in result.evidence:
+        portfolios.figure(
+            [partial(plot_portfolios, result.evidence["portfolios"])],
+            "Weights are restored each period.",
+            columns=1,
+        )
+        portfolios.table(result.tables["weights"].round(4), "The weights.")
+    return [*sections, Section("Findings").findings(result.findings)]
+
+
+def write_market(result: MarketResult, out: Path) -> None:
+    files = {
+        "market.html": page("Market risk", result.description, _sections(result)),
+        **table_files(result.tables, "market"),
+    }
+    tables = {name: table for name, table in result.tables.items() if name != "rolling"}
+    content = {"format": FORMAT, **result.facts, "options": asdict(result.options), **tables}
+    content |= {"findings": [finding.to_dict() for finding in result.findings], "files": list(files)}
+    publish(out, files | {"market.json": as_text(content).encode()}, "market.json")

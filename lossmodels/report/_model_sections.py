@@ -1,0 +1,214 @@
+"""The report's sections on the data and on the fitted chain."""
+
+from functools import partial
+
+import pandas as pd
+
+from lossmodels.diagnostics._goodness import rootogram
+from lossmodels.errors import Finding
+from lossmodels.errors._wording import amount
+from lossmodels.pipeline import Cell
+from lossmodels.pipeline._chain import WHOLE
+from lossmodels.pipeline._choice import label
+from lossmodels.report import _fit_plots
+from lossmodels.report._blocks import Drawing, Section
+from lossmodels.report._scaling_plots import plot_exponent_by_quantile, plot_scaling
+from lossmodels.study import StudyResult
+
+#: So many cells, those with the largest VaR, get plots. Every cell gets its tables and findings.
+PLOTTED_CELLS = 8
+_FEWEST_PLOTTED = 10
+
+
+def with_codes(run: StudyResult, *starts: str) -> list[Finding]:
+    return [finding for finding in run.findings if finding.code.startswith(starts)]
+
+
+def data_section(run: StudyResult) -> Section:
+    data, target, section = run.results["data"], run.results["target"], Section("Data")
+    who = "given values" if target["member"] is None else f"member {target['member']} as of {target['year']}"
+    traits = "".join(
+        f"; {k} = {amount(v) if isinstance(v, int | float) else v}" for k, v in target["values"].items()
+    )
+    section.facts(
+        {
+            "Rows of events read": data["events_read"],
+            "Events used": data["events_used"],
+            **{f"Set aside: {reason}": count for reason, count in data["set_aside"].items()},
+            "Sum of the losses": data["total_loss"],
+            "Members": data["members"],
+            "Member-years": f"{data['member_years']:,}, from {data['first_year']} to {data['last_year']}",
+            "Target": who + traits,
+            "Columns": "; ".join(f"{role} = {name}" for role, name in data["columns"].items()),
+        }
+    )
+    section.findings([f for f in run.findings if any(f.message == own.message for own in run.data.findings)])
+    section.findings(with_codes(run, "short-record", "peers", "target-outside"))
+    aside = run.tables["set_aside"]
+    if len(aside):
+        section.table(
+            aside.groupby("reason", observed=True).head(3).iloc[:, :3],
+            "The first rows set aside for each reason. tables/set_aside.csv has all, with their cells.",
+        )
+    if "peers" in run.tables:
+        section.table(
+            run.tables["peers"].query("not kept").drop(columns="kept"),
+            "Members that the peer filter dropped.",
+        )
+    return section
+
+
+def _parameters(run: StudyResult, cell: str, steps: tuple[str, ...]) -> pd.DataFrame:
+    table = run.tables["parameters"]
+    return table[(table["cell"] == cell) & table["step"].isin(steps)].drop(columns=["cell", "model"])
+
+
+def scaling_section(run: StudyResult) -> Section:
+    scaling, section = run.results["scaling"], Section("Scaling")
+    if scaling["model"] is None:
+        return section.text("The losses are used as they were reported, with no scaling.").findings(
+            with_codes(run, "no-scaling")
+        )
+    factors = scaling["factors"]
+    section.text(
+        f"Each loss and its threshold are moved to the target's traits by the {scaling['model']} model. "
+        "The factors run from "
+        f"{amount(factors['min'])} to {amount(factors['max'])}, with a median of {amount(factors['median'])}."
+    )
+    section.findings(
+        [
+            f
+            for f in run.findings
+            if f.code.startswith(("size-exponent", "scaling-")) or f.message.startswith("Scaling (")
+        ]
+    )
+    section.table(_parameters(run, WHOLE, ("scaling",)).drop(columns="step"), "Parameters of the scaling.")
+    if len(scaling["candidates"]) > 1:
+        section.table(pd.DataFrame(scaling["candidates"]), "Candidates, best first by BIC.")
+    if "size_exponents" in run.tables:
+        section.table(
+            run.tables["size_exponents"],
+            f"The coefficient of {scaling['size_term']} by each method. Those that ignore thresholds are "
+            "biased where thresholds vary with size.",
+        )
+        section.figure(
+            [partial(plot_scaling, run._plain, scaled=scaled) for scaled in (False, True)],
+            "Loss against size, before and after scaling.",
+            height=3.5,
+        )
+    if "quantiles" in run._evidence:
+        caption = (
+            "Whether one exponent holds from the body to the tail. Quantile regression ignores thresholds, "
+            "which weigh most on the low quantiles."
+        )
+        section.figure(
+            [partial(plot_exponent_by_quantile, *run._evidence["quantiles"])], caption, columns=1, height=2.8
+        )
+    return section
+
+
+def _drawings(run: StudyResult, cell: Cell) -> list[Drawing]:
+    losses, counter = cell.losses, run._plain._counters[cell.name]
+    options = {"truncation": losses["threshold"].to_numpy(), "censored": losses["censored"].to_numpy()}
+    amounts = losses["loss"].to_numpy()
+    fits = (_fit_plots.plot_qq, _fit_plots.plot_pp, _fit_plots.plot_survival)
+    drawings: list[Drawing] = [partial(plot, cell.severity, amounts, **options) for plot in fits]
+    drawings.append(partial(_fit_plots.plot_mean_excess, amounts, truncation=options["truncation"]))
+    drawings.append(partial(_fit_plots.plot_hill, amounts, **options))
+    if len(cell.counts) >= 5:
+        drawings.append(
+            lambda ax: _fit_plots.draw_rootogram(
+                rootogram(counter.laws(cell.counts), cell.counts["events"].to_numpy()), ax
+            )
+        )
+    if len(getattr(cell.severity, "profile_", ())) > 1 and not cell.borrowed:
+        drawings.append(partial(_fit_plots.plot_threshold_likelihood, cell.severity))
+        drawings.append(partial(_fit_plots.plot_threshold_capital, cell, level=run._level))
+    return drawings
+
+
+def cells_section(run: StudyResult) -> Section:
+    section, key, results = Section("Frequency and severity"), str(run._level), run.results["cells"]
+    order = sorted(results, key=lambda name: -results[name]["value_at_risk"][key])
+    rows = [
+        (
+            name,
+            c["losses"],
+            c["frequency"]["model"],
+            c["frequency"]["mean"],
+            c["severity"]["model"],
+            c["severity"]["mean"],
+            c["severity"]["tail_index"] or None,
+            c["value_at_risk"][key],
+        )
+        for name, c in ((name, results[name]) for name in order)
+    ]
+    columns = [
+        "cell",
+        "losses",
+        "frequency",
+        "losses_a_year",
+        "severity",
+        "mean_loss",
+        "tail_index",
+        "value_at_risk",
+    ]
+    section.table(
+        pd.DataFrame(rows, columns=columns),
+        "The chosen models and the target's figures, largest VaR first.",
+        most=1000,
+    )
+    if len(order) > PLOTTED_CELLS:
+        section.text(
+            f"Every cell's candidates, parameters and findings follow. The {PLOTTED_CELLS} largest also have plots."
+        )
+    elsewhere = (
+        "size-exponent",
+        "scaling-",
+        "short-record",
+        "backtest",
+        "sensitivity",
+        "capital-",
+        "incumbent",
+    )
+    for place, name in enumerate(order):
+        cell = run._plain.cells_[name]
+        section.subtitle("All losses together" if name == WHOLE else name)
+        about = (
+            "Severity (",
+            "Frequency (",
+            "The severity",
+            "The frequency",
+            "The target's own",
+            "Credibility",
+            "Expert",
+        )
+        section.findings(
+            [
+                f
+                for f in run.findings
+                if f.cell == name
+                and not f.code.startswith(elsewhere)
+                and (name != WHOLE or f.message.startswith(about))
+            ]
+        )
+        candidates = run.tables["candidates"].query("cell == @name and step != 'scaling'")
+        section.table(candidates.drop(columns="cell"), "Candidates, best first by BIC.")
+        section.table(
+            _parameters(run, name, ("frequency", "severity")),
+            "Parameters of the chosen models. Amounts are at the target's size.",
+        )
+        if "goodness_of_fit" in run.tables:
+            tests = run.tables["goodness_of_fit"].query("cell == @name").drop(columns="cell")
+            section.table(
+                tests,
+                "Goodness of fit, with p-values from "
+                f"{run.results['validation']['goodness_of_fit']['simulations']} simulated refits.",
+            )
+        if place < PLOTTED_CELLS and cell.losses["loss"].nunique() >= _FEWEST_PLOTTED:
+            caption = (
+                f"The fit of the {label(cell.severity)} severity and the {label(cell.frequency)} frequency to "
+                "the scaled losses."
+            )
+            section.figure(_drawings(run, cell), caption, columns=3, height=2.7)
+    return section

@@ -1,0 +1,76 @@
+"""Plots of the scaling step."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from sklearn.utils.validation import check_is_fitted
+
+from lossmodels.errors import ParameterError
+from lossmodels.likelihood._tokens import columns_in
+from lossmodels.pipeline import LossModel
+from lossmodels.pipeline._scaling import size_term
+from lossmodels.report._style import BLUE, GREY, ORANGE, framed, legend, percent
+from lossmodels.scaling import QuantileScaling
+
+_MOST_POINTS = 4000
+
+
+def plot_scaling(model: LossModel, *, scaled: bool = True, ax: Axes | None = None) -> Axes:
+    """Losses and thresholds against the members' size, before or after they are scaled to the target."""
+    check_is_fitted(model)
+    if (key := size_term(model.scaling_, model.data_)) is None:
+        raise ParameterError("This model scales by no size, so there is nothing to plot losses against.")
+    size = columns_in(key[1], model.data_.traits)[0]
+    sizes = model.data_.events[size].to_numpy(float)
+    money = model.scaled_losses_ if scaled else model.data_.events
+    shown = np.random.default_rng(0).permutation(len(sizes))[:_MOST_POINTS]
+    title = "After scaling to the target" if scaled else "Losses as reported"
+    ax = framed(
+        ax,
+        title,
+        f"Member's {size}",
+        "Scaled loss" if scaled else "Loss",
+        log="xy" if "log" in key[1] else "y",
+    )
+    what = "Losses" if len(shown) == len(sizes) else f"Losses (a random {len(shown):,})"
+    ax.plot(
+        sizes[shown],
+        money["loss"].to_numpy()[shown],
+        ".",
+        ms=3,
+        alpha=0.35,
+        color=BLUE,
+        rasterized=True,
+        label=what,
+    )
+    if len(cut := shown[money["threshold"].to_numpy()[shown] > 0]):
+        ax.plot(
+            sizes[cut],
+            money["threshold"].to_numpy()[cut],
+            "_",
+            ms=4,
+            color=ORANGE,
+            rasterized=True,
+            label="Thresholds",
+        )
+    ax.axvline(model.target_[size], color=GREY, linestyle="--", label="Target")
+    return legend(ax, loc="upper left", frameon=True, markerscale=2)
+
+
+def plot_exponent_by_quantile(model: QuantileScaling, term: str, *, ax: Axes | None = None) -> Axes:
+    """One coefficient of a fitted `QuantileScaling`, such as "log(assets)", from the body to the tail."""
+    check_is_fitted(model)
+    table = model.by_quantile_.xs(term, level="name")
+    ax = framed(ax, "Size exponent by quantile", "Quantile of the reported losses", f"Coefficient of {term}")
+    half = 1.96 * table["std_error"]
+    ax.fill_between(
+        table.index,
+        table["estimate"] - half,
+        table["estimate"] + half,
+        alpha=0.18,
+        color=BLUE,
+        lw=0,
+        label="95% interval",
+    )
+    ax.plot(table.index, table["estimate"], "o-", color=BLUE, label="Quantile regression")
+    percent(ax, "x")
+    return legend(ax)

@@ -1,0 +1,187 @@
+"""From a study's settings to its data and its unfitted model."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from lossmodels.aggregation._engines import engine_named
+from lossmodels.data import LossData
+from lossmodels.errors._wording import suggestion
+from lossmodels.frequency import EmpiricalFrequency, VolumeScaledFrequency
+from lossmodels.frequency._regressions import REGRESSIONS
+from lossmodels.likelihood._guard import safe_formula
+from lossmodels.likelihood._regression import FEW_CLUSTERS
+from lossmodels.likelihood._tokens import quote
+from lossmodels.pipeline import LossModel
+from lossmodels.pipeline._chain import WHOLE
+from lossmodels.scaling import HeckmanSelection, LogSizeRegression, PeerFilter, QuantileScaling, RatioScaling
+from lossmodels.severity._names import severity_named
+from lossmodels.study._file import Study
+from lossmodels.study._inputs import read_source
+
+FREQUENCIES = (*REGRESSIONS, "empirical", "volume")
+_NEEDS = {
+    "log-size": ("formula",),
+    "heckman": ("formula",),
+    "quantile": ("formula",),
+    "ratio": ("size", "exponent"),
+}
+_TAKES = {
+    "log-size": ("errors",),
+    "heckman": ("selection", "two_step"),
+    "quantile": ("quantile",),
+    "ratio": (),
+}
+
+
+class Builder:
+    """The estimators that a study names, with every formula checked against the data's columns."""
+
+    def __init__(self, study: Study, data: LossData) -> None:
+        self.study, self.settings, self.data = study, study.settings, data
+
+    def formula(self, text: str, key: str, find: Callable[[str], str] | None = None) -> str:
+        with self.study.at(key):
+            return safe_formula(text, find or self.data.find_column)
+
+    def column(self, name: Any, key: str) -> Any:
+        """A column's name, or a mapping to such names, as the data spell it."""
+        with self.study.at(key):
+            if isinstance(name, dict):
+                return {label: self.data.find_column(each) for label, each in name.items()}
+            return self.data.find_column(name)
+
+    def covariance(self, kind: str) -> dict[str, Any]:
+        """Years of one member are alike, so errors are clustered wherever there are enough members."""
+        clustered = kind == "cluster" or (
+            kind == "auto" and self.data.members["member"].nunique() >= FEW_CLUSTERS
+        )
+        return (
+            {"cluster": "member"} if clustered else {"covariance": "sandwich"} if kind == "sandwich" else {}
+        )
+
+    def reporting_terms(self) -> str:
+        """What decides how many losses a member reports: its size, its other traits and its threshold."""
+        scaling, thresholds = self.settings.scaling, self.data.members["threshold"]
+        terms = [self.formula(self.settings.frequency.formula, "frequency.formula")]
+        if terms == ["1"] and scaling is not None and scaling.size is not None:
+            terms = [f"log({quote(self.column(scaling.size, 'scaling.size'))})"]
+        own = quote(self.data.columns.get("threshold", "threshold"))
+        if thresholds.nunique() > 1 and thresholds.min() > 0 and own not in terms[0]:
+            terms.append(f"log({own})")
+        return " + ".join(terms)
+
+    def scalings(self, method: str) -> list[Any]:
+        """The candidates of one method of scaling."""
+        table = self.settings.scaling
+        assert table is not None
+        if method == "ratio":
+            return [RatioScaling(self.column(table.size, "scaling.size"), exponent=table.exponent or 0.0)]
+        right = self.formula(table.formula or "1", "scaling.formula")
+        formula, robust = f"log(loss) ~ {right}", self.covariance(table.covariance)
+        if method == "quantile":
+            return [QuantileScaling(formula, quantile=table.quantile, quantiles=(), **robust)]
+        if method == "heckman":
+            given = table.selection and self.formula(table.selection, "scaling.selection")
+            selection = given or f"{right} + {self.reporting_terms()}"
+            return [
+                HeckmanSelection(
+                    formula, selection=selection, method="two-step" if table.two_step else "ml", **robust
+                )
+            ]
+        truncation = "threshold" if self.data.has_thresholds else None
+        return [
+            LogSizeRegression(formula, truncation=truncation, errors=e, **robust)
+            for e in dict.fromkeys(table.errors)
+        ]
+
+    def _scaling(self) -> list[Any] | None:
+        if (table := self.settings.scaling) is None:
+            return None
+        for key in _NEEDS[table.method]:
+            if getattr(table, key) is None:
+                raise self.study.refuse(f"scaling.{key}", f'method = "{table.method}" needs this. Add it.')
+        for key in table.model_fields_set - {*_NEEDS[table.method], *_TAKES[table.method]}:
+            if owners := [method for method in _NEEDS if key in _NEEDS[method] + _TAKES[method]]:
+                raise self.study.refuse(
+                    f"scaling.{key}", f'this belongs to method = "{owners[0]}". Set that, or remove it.'
+                )
+        return self.scalings(table.method)
+
+    def _frequency(self, name: str) -> Any:
+        table = self.settings.frequency
+        formula = f"events ~ {self.formula(table.formula, 'frequency.formula')}"
+        if name == "empirical":
+            return EmpiricalFrequency(formula)
+        if name == "volume":
+            if table.volume is None or table.formula != "1":
+                raise self.study.refuse(
+                    "frequency.volume", 'the model "volume" needs a volume column and no formula.'
+                )
+            return VolumeScaledFrequency(volume=self.column(table.volume, "frequency.volume"))
+        if name not in REGRESSIONS:
+            raise self.study.refuse(
+                "frequency.models", f'there is no model "{name}". {suggestion(name, FREQUENCIES)}'
+            )
+        options = self.covariance(table.covariance)
+        zero = self.formula(table.zero_formula, "frequency.zero_formula")
+        return REGRESSIONS[name](
+            formula, **options, **({"zero_formula": zero} if "zero" in REGRESSIONS[name]._formulas else {})
+        )
+
+    def _frequencies(self) -> list[Any]:
+        table = self.settings.frequency
+        names = (
+            ["volume"]
+            if table.volume is not None and "models" not in table.model_fields_set
+            else table.models
+        )
+        if table.volume is not None and names != ["volume"]:
+            raise self.study.refuse(
+                "frequency.models", 'volume scaling weights the losses too. Write ["volume"] alone.'
+            )
+        return [self._frequency(name) for name in dict.fromkeys(names)]
+
+    def _severities(self) -> list[Any]:
+        table = self.settings.severity
+        options = table.model_dump(exclude={"models", "inference"})
+        with self.study.at("severity.models"):
+            return [severity_named(name, **options) for name in dict.fromkeys(table.models)]
+
+    def _peers(self) -> PeerFilter | None:
+        if (table := self.settings.peers) is None:
+            return None
+        terms = self.formula(table.formula, "peers.formula") if table.formula else self.reporting_terms()
+        return PeerFilter(f"events ~ {terms}", ratio=table.ratio, level=table.level)
+
+    def _experts(self) -> dict[str, Any]:
+        if (table := self.settings.experts) is None:
+            return {}
+        bands = read_source(self.study, table.bands, "experts.bands", text=["cell"], lower=True)
+        cells = bands.pop("cell") if "cell" in bands else pd.Series(WHOLE, bands.index)
+        return {"experts": dict(list(bands.groupby(cells))), "expert_weight": table.weight}
+
+    def engine(self) -> Any:
+        capital = self.settings.capital
+        defaults = {"random_state": self.settings.seed, "years": capital.simulated_years}
+        with self.study.at("capital.engine"):
+            return engine_named(capital.engine, defaults=defaults, **capital.engine_options)
+
+    def model(self) -> LossModel:
+        """The chain by maximum likelihood."""
+        settings, capital = self.settings, self.settings.capital
+        steps = {"scaling": settings.scaling, "frequency": settings.frequency}
+        return LossModel(
+            scaling=self._scaling(),
+            frequency=self._frequencies(),
+            severity=self._severities(),
+            cells=[self.column(name, "capital.cells") for name in capital.cells],
+            floor=capital.floor,
+            cap=capital.cap,
+            peers=self._peers(),
+            credibility=settings.frequency.credibility,
+            eliminate=[name for name, table in steps.items() if table is not None and table.eliminate],
+            engine=self.engine(),
+            **self._experts(),
+        )

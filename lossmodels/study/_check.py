@@ -1,0 +1,54 @@
+"""A report on a study's data, with nothing fitted."""
+
+from dataclasses import dataclass
+from os import PathLike
+
+import numpy as np
+import pandas as pd
+
+from lossmodels.data import LossData
+from lossmodels.errors import Finding
+from lossmodels.errors._findings import holding
+from lossmodels.pipeline import _checks
+from lossmodels.pipeline._chain import split_cells
+from lossmodels.pipeline._choice import LOSSES_PER_PARAMETER, parameter_count
+from lossmodels.study._build import Builder
+from lossmodels.study._file import read_study
+from lossmodels.study._inputs import read_data
+
+
+@dataclass(frozen=True)
+class DataCheck:
+    data: LossData
+    years: pd.DataFrame
+    cells: pd.DataFrame
+    findings: list[Finding]
+
+
+def _tally(losses: pd.Series) -> dict[str, float]:
+    return {"losses": len(losses), "sum": losses.sum(), "median": losses.median(), "largest": losses.max()}
+
+
+def check_study(path: str | PathLike[str], data_dir: str | PathLike[str] | None = None) -> DataCheck:
+    """Read the files, check the formulas and the target against them, and count the losses by year and cell."""
+    study = read_study(path, data_dir)
+    with holding() as findings:
+        data = read_data(study)
+        model = Builder(study, data).model()
+        model._checked_target(data, study.settings.target.member, study.settings.target.values)
+    losses, by_year = data.events["loss"], data.members.groupby("year").size()
+    years = [
+        {"year": year, "members": count} | _tally(losses[data.events["year"] == year])
+        for year, count in by_year.items()
+    ]
+    groups = split_cells(data.events, model._cell_columns(data))
+    cells = pd.DataFrame([{"cell": name} | _tally(losses.iloc[rows]) for name, (_, rows) in groups.items()])
+    needed = LOSSES_PER_PARAMETER * min(map(parameter_count, model.severity))
+    for row in cells[np.less(cells["losses"], needed)].itertuples():
+        count = "a single loss" if row.losses == 1 else f"only {row.losses} losses"
+        findings.append(
+            Finding(
+                "warning", "thin-cell", f"The cell has {count}, and a severity needs {needed}.", cell=row.cell
+            )
+        )
+    return DataCheck(data, pd.DataFrame(years), cells, findings + _checks.record_length(data))

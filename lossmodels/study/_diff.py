@@ -1,0 +1,100 @@
+"""What changed between two runs."""
+
+from collections.abc import Iterator
+from math import isclose, isfinite
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from lossmodels.study._json import load_results
+
+# A row of a list is known by these of its values, so that a changed order is no change.
+_ROW_KEYS = (
+    "cell",
+    "step",
+    "model",
+    "method",
+    "measure",
+    "level",
+    "code",
+    "test",
+    "kind",
+    "change",
+    "scenario",
+    "approach",
+    "map",
+    "risk",
+    "by",
+    "group",
+    "engine",
+)
+_ORDER = (
+    "inputs",
+    "settings",
+    "seed",
+    "versions",
+    "data",
+    "target",
+    "total",
+    "approaches",
+    "scaling",
+    "cells",
+    "findings",
+)
+
+
+def _leaves(value: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from _leaves(item, (*path, key))
+    elif isinstance(value, list) and value and all(isinstance(row, dict) for row in value):
+        keys = ("cell", "code") if path == ("findings",) else _ROW_KEYS
+        names = [", ".join(str(row[key]) for key in keys if key in row) for row in value]
+        seen: dict[str, int] = {}
+        for name, row in zip(names, value, strict=True):
+            seen[name] = seen.get(name, 0) + 1
+            rest = {key: item for key, item in row.items() if key not in keys}
+            yield from _leaves(
+                rest, (*path, name if seen[name] == 1 and name else f"{name} #{seen[name]}".strip())
+            )
+    else:
+        yield path, value
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _same(before: Any, after: Any, tolerance: float) -> bool:
+    if isinstance(before, list) and isinstance(after, list):
+        return len(before) == len(after) and all(
+            _same(a, b, tolerance) for a, b in zip(before, after, strict=True)
+        )
+    return (
+        isclose(before, after, rel_tol=tolerance)
+        if _is_number(before) and _is_number(after)
+        else before == after
+    )
+
+
+def diff_results(
+    first: str | PathLike[str], second: str | PathLike[str], *, tolerance: float = 1e-6
+) -> pd.DataFrame:
+    """Each item that differs between two runs, by more than ``tolerance`` relatively: inputs first, then figures.
+
+    Give two output folders or two ``results.json``. The columns are section, item, before, after and the relative
+    change.
+    """
+    before, after = (dict(_leaves(load_results(path), ())) for path in (first, second))
+    rows = []
+    for path in {**before, **after}:
+        old: Any = before.get(path)
+        new: Any = after.get(path)
+        if not _same(old, new, tolerance):
+            relative = _is_number(old) and _is_number(new) and old and isfinite(old) and isfinite(new)
+            rows.append(
+                (path[0], " > ".join(path[1:]), old, new, (new - old) / abs(old) if relative else None)
+            )
+    rows.sort(key=lambda row: _ORDER.index(row[0]) if row[0] in _ORDER else len(_ORDER))
+    return pd.DataFrame(rows, columns=["section", "item", "before", "after", "change"], dtype=object)

@@ -1,0 +1,70 @@
+"""Results as strict JSON: an infinite figure is "Infinity", and an undefined one is null."""
+
+import json
+from collections.abc import Mapping
+from datetime import date
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lossmodels.errors import StudyError
+
+FORMAT = 1
+RESULTS = "results.json"
+
+
+def strict(value: Any) -> Any:
+    """Plain JSON values. A frame becomes a list of rows."""
+    if isinstance(value, pd.DataFrame):
+        return strict(value.reset_index(drop=not any(value.index.names)).to_dict("records"))
+    if isinstance(value, Mapping | pd.Series):
+        return {str(key): strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [strict(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    if value is None or pd.isna(value):
+        return None
+    if isinstance(value, float) and np.isinf(value):
+        return "Infinity" if value > 0 else "-Infinity"
+    return (
+        value.isoformat()
+        if isinstance(value, date)
+        else value
+        if isinstance(value, str | int | float)
+        else str(value)
+    )
+
+
+def as_text(results: Mapping[str, Any]) -> str:
+    return json.dumps(strict(results), indent=1, allow_nan=False, ensure_ascii=False) + "\n"
+
+
+def _numbers(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _numbers(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_numbers(item) for item in value]
+    return float(value) if value in ("Infinity", "-Infinity") else value
+
+
+def load_results(path: str | PathLike[str]) -> dict[str, Any]:
+    """A ``results.json``, or the one in a folder, with infinite figures as floats again."""
+    path = Path(path) / RESULTS if Path(path).is_dir() else Path(path)
+    try:
+        results = json.loads(path.read_bytes())
+    except OSError as error:
+        raise StudyError(
+            f'"{path}" cannot be read ({error.strerror}). Give the folder that a run wrote.'
+        ) from None
+    except (ValueError, RecursionError) as error:
+        raise StudyError(f'"{path}" is not JSON ({error}). Give the {RESULTS} that a run wrote.') from None
+    if not isinstance(results, dict) or not {"format", "cells", "total"} <= results.keys():
+        raise StudyError(f'"{path}" holds no results. Give the {RESULTS} that a run wrote.')
+    if results["format"] != FORMAT:
+        raise StudyError(
+            f'"{path}" has format {results["format"]!r}; this version reads format {FORMAT}. Upgrade it.'
+        )
+    return _numbers(results)

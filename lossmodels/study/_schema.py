@@ -1,0 +1,248 @@
+"""What a study file may hold. docs/study-file.md describes each key."""
+
+from datetime import date
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+FORMAT = 1
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+Level = Annotated[float, Field(gt=0, lt=1)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Positive = Annotated[float, Field(gt=0)]
+Amount = Annotated[float, Field(ge=0)]
+Count = Annotated[int, Field(ge=0)]
+Names = Annotated[list[str], BeforeValidator(_listed)]
+SomeNames = Annotated[Names, Field(min_length=1)]
+Inference = Literal["ml", "bayes"]
+Covariance = Literal["auto", "model", "sandwich", "cluster"]
+#: A file's name, or the table itself as columns or as rows.
+TableSource = str | dict[str, list[Any]] | list[dict[str, Any]]
+Factor = Positive | dict[str, Positive]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+class Columns(Section):
+    member: str | None = None
+    year: str | None = None
+    date: str | None = None
+    loss: str | None = None
+    threshold: str | None = None
+    exposure: str | None = None
+    censored: str | None = None
+    event_id: str | None = None
+    currency: str | None = None
+    recovery: str | None = None
+
+
+class File(Section):
+    columns: Columns = Columns()
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["day-first", "month-first", "year-first"] | None = None
+    sheet: str | int | None = None
+    header_row: int | None = None
+
+
+class Data(File):
+    events: SomeNames
+    members: str | None = None
+    start: int | str | date | None = None
+    end: int | str | date | None = None
+    threshold: Amount | None = None
+    own_member: str | int | None = None
+    price_index: str | dict[str, Positive] | None = None
+    base_year: int | None = None
+    rates: str | dict[str, Positive | dict[str, Positive]] | None = None
+    currency: str | None = None
+    money: Names = []
+    net: bool = False
+    files: dict[str, File] = {}
+
+
+class Target(Section):
+    member: str | int | float | None = None
+    values: dict[str, str | float | bool] = {}
+
+
+class Scaling(Section):
+    method: Literal["log-size", "heckman", "quantile", "ratio"] = "log-size"
+    formula: str | None = None
+    errors: Annotated[list[Literal["normal", "logistic"]], BeforeValidator(_listed), Field(min_length=1)] = [
+        "normal",
+        "logistic",
+    ]
+    selection: str | None = None
+    two_step: bool = False
+    quantile: Level = 0.5
+    size: str | None = None
+    exponent: float | None = None
+    covariance: Covariance = "auto"
+    eliminate: bool = False
+    inference: Inference | None = None
+
+
+class Peers(Section):
+    formula: str | None = None
+    ratio: Annotated[float, Field(gt=1)] = 3.0
+    level: Level = 0.95
+
+
+class Frequency(Section):
+    formula: str = "1"
+    zero_formula: str = "1"
+    models: SomeNames = ["poisson", "negbin", "zip", "zinb"]
+    volume: str | dict[str, str] | None = None
+    credibility: bool = False
+    covariance: Covariance = "auto"
+    eliminate: bool = False
+    inference: Inference | None = None
+
+
+class Severity(Section):
+    models: SomeNames = ["lognormal", "spliced"]
+    method: Literal["joint", "two-stage"] = "joint"
+    tail_weight: Literal["free", "body"] = "free"
+    continuous: bool = False
+    threshold: Amount | None = None
+    min_quantile: Share = 0.75
+    min_tail: Count = 30
+    inference: Inference | None = None
+
+
+class Experts(Section):
+    bands: TableSource
+    weight: Share = 0.5
+
+
+class Bayes(Section):
+    draws: Annotated[int, Field(ge=50)] | None = None
+    tune: Annotated[int, Field(ge=50)] | None = None
+    chains: Annotated[int, Field(ge=2)] | None = None
+    member_effects: bool = False
+
+
+class Capital(Section):
+    levels: Annotated[list[Level], BeforeValidator(_listed), Field(min_length=1, max_length=50)] = [
+        0.99,
+        0.999,
+    ]
+    cells: Names = []
+    floor: Amount | None = None
+    cap: Positive | None = None
+    engine: str = "fft"
+    engine_options: dict[str, Any] = {}
+    bounds: bool = False
+    cross_check: bool = False
+    interpolate: bool = False
+    horizon: Positive | None = None
+    catastrophe: Positive | None = None
+    dependence: Literal["comonotone", "independent", "gaussian", "t"] = "comonotone"
+    correlation: float | list[list[float]] | Literal["estimate"] | None = None
+    degrees_of_freedom: Positive = 4.0
+    simulated_years: Annotated[int, Field(ge=1000)] = 1_000_000
+
+
+class Policy(Section):
+    deductible: Amount = 0.0
+    limit: Amount | None = None
+    yearly_limit: Amount | None = None
+    haircut: Share = 0.0
+
+
+class Insurance(Policy):
+    relief_cap: Share = 0.2
+    cells: dict[str, Policy] = {}
+
+
+class Validation(Section):
+    bootstrap: Count = 200
+    bootstrap_method: Literal["auto", "member", "year", "parametric"] = "auto"
+    confidence: Level = 0.9
+    goodness_of_fit: Count = 199
+    backtest: bool = True
+    backtest_level: Level = 0.99
+    backtest_start: int | None = None
+    sensitivity: bool = True
+    members_left_out: Count = 10
+    candidates: bool = True
+
+
+class Laws(Section):
+    frequency: dict[str, Any] | None = None
+    severity: dict[str, Any] | None = None
+
+
+class Incumbent(Laws):
+    cells: dict[str, Laws] = {}
+
+
+class Regulatory(Section):
+    income: TableSource | None = None
+    loans: TableSource | None = None
+    betas: dict[str, Share] = {}
+    offset: bool = True
+    mean_loans: bool = False
+    accounts: TableSource | None = None
+    business_indicator: Amount | None = None
+    loss_threshold: Amount = 20_000.0
+    use_multiplier: bool = True
+    euro: Positive = 1.0
+
+
+class Internal(Section):
+    gamma: Amount | dict[str, Amount] | None = None
+    rpi: Amount | dict[str, Amount] | None = None
+
+
+class Scorecard(Section):
+    history: TableSource
+    formula: str | dict[str, str]
+    indicators: TableSource
+
+
+class Scenario(Section):
+    name: str
+    frequency_factor: Factor = 1.0
+    loss_factor: Factor = 1.0
+    indicator_factors: dict[str, Factor] = {}
+
+
+class RiskMap(Section):
+    source: Literal["model", "own", "volume"] = "model"
+    volume: str | dict[str, str] | None = None
+    frequency_edges: list[Positive] | None = None
+    loss_edges: list[Positive] | None = None
+
+
+class Settings(Section):
+    format: Literal[1] = 1
+    title: str | None = None
+    seed: Count = 0
+    inference: Inference = "ml"
+    data: Data
+    target: Target = Target()
+    scaling: Scaling | None = None
+    peers: Peers | None = None
+    frequency: Frequency = Frequency()
+    severity: Severity = Severity()
+    experts: Experts | None = None
+    bayes: Bayes = Bayes()
+    capital: Capital = Capital()
+    insurance: Insurance | None = None
+    validation: Validation | None = None
+    incumbent: Incumbent | None = None
+    regulatory: Regulatory | None = None
+    internal: Internal | None = None
+    scorecard: Scorecard | None = None
+    scenarios: list[Scenario] = []
+    risk_map: RiskMap = RiskMap()

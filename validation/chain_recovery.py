@@ -1,0 +1,65 @@
+"""Does the whole chain give back the truth? Simulated consortia of about 45,000 events with unequal thresholds.
+
+Usage: python -m validation.chain_recovery [CONSORTIA]
+"""
+
+import sys
+from typing import Any
+
+import pandas as pd
+
+from lossmodels.aggregation import aggregate
+from lossmodels.data import LossData
+from lossmodels.distributions import GeneralizedPareto, Lognormal, Spliced
+from lossmodels.errors._findings import holding
+from lossmodels.frequency._regressions import REGRESSIONS
+from lossmodels.pipeline import LossModel
+from lossmodels.scaling import LogSizeRegression
+from lossmodels.severity import ParametricSeverity, SplicedSeverity
+from lossmodels.study._consortium import Consortium
+
+TRUTHS = {
+    "lognormal": Lognormal(9.5, 1.8),
+    "GPD tail": Spliced(Lognormal(9.5, 1.5), GeneralizedPareto(0.5, 9e4, threshold=1e5), 0.1),
+}
+
+
+def recover(truth: str, seed: int, *, truncation: str | None = "threshold") -> dict[str, Any]:
+    """One consortium, fitted with a study's default candidates."""
+    consortium = Consortium(
+        members=200,
+        years=10,
+        rate=42,
+        severity=TRUTHS[truth],
+        zero_probability=0.1,
+        cells={("a", "b"): (1, 1)},
+    )
+    data = LossData(*consortium.simulate(seed))
+    model = LossModel(
+        scaling=[
+            LogSizeRegression("log(assets)", truncation=truncation, errors=e) for e in ("normal", "logistic")
+        ],
+        frequency=[REGRESSIONS[name]("log(assets)") for name in ("poisson", "negbin", "zip", "zinb")],
+        severity=[ParametricSeverity("lognormal"), SplicedSeverity()],
+    )
+    with holding():
+        model.fit(data, target="Bank 120")
+    true = aggregate(*consortium.truth(model.target_["assets"], model.floor_)["a / b"])
+    return {
+        "truth": truth,
+        "events": len(data.events),
+        "exponent": model.scaling_.params_["outcome", "log(assets)"],
+        "VaR / truth": model.predict_distribution().value_at_risk(0.999) / true.value_at_risk(0.999),
+    }
+
+
+if __name__ == "__main__":
+    table = pd.DataFrame(
+        recover(truth, seed)
+        for truth in TRUTHS
+        for seed in range(int(sys.argv[1]) if len(sys.argv) > 1 else 10)
+    )
+    table["met"] = ((table["exponent"] - 0.25).abs() < 0.03) & ((table["VaR / truth"] - 1).abs() < 0.15)
+    print("The true exponent is 0.25.", table.round(3).to_string(), sep="\n")
+    print("With a scaling that ignores the thresholds:", recover("lognormal", 0, truncation=None))
+    sys.exit(int(not table["met"].all()))
