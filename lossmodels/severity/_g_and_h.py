@@ -53,7 +53,8 @@ class GAndHFamily(Family):
 
     def starts(self) -> list[list[float]]:
         s = self.spread
-        return [[0.1, s, np.log(s), 1.0], [0.3, s / 2, np.log(s / 2), 0.5]]
+        # The last start finds the maximum that Pareto-like data can have at a tiny scale.
+        return [[0.1, s, np.log(s), 1.0], [0.3, s / 2, np.log(s / 2), 0.5], [0.5, 0.01, -2.0, 0.0]]
 
     def bounds(self, room: Any) -> list[tuple[Any, Any]]:
         # At h = 0 exactly the law has a lowest amount, and moving that to the smallest loss makes a spike.
