@@ -29,7 +29,7 @@ def recover(truth: str, seed: int, *, truncation: str | None = "threshold") -> d
     consortium = Consortium(
         members=200,
         years=10,
-        rate=42,
+        rate=42 if truth == "lognormal" else 32,
         severity=TRUTHS[truth],
         zero_probability=0.1,
         cells={("a", "b"): (1, 1)},

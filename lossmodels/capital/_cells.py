@@ -31,8 +31,8 @@ def cell_table(
     ``target``'s own record or, given a ``volume`` column (or one for each line), all members' volume-scaled records.
 
     >>> frame = pd.DataFrame({"Business line": ["Retail"], "frequency": [4], "mean_loss": [250]})
-    >>> cell_table(frame).loc["Retail", ["business_line", "expected_loss"]].tolist()
-    ['Retail', 1000.0]
+    >>> cell_table(frame)["expected_loss"].to_dict()
+    {'Retail': 1000.0}
     """
     if isinstance(source, LossModel):
         check_is_fitted(source)

@@ -240,5 +240,6 @@ def _any_rows(text: str, delimiter: str, name: str) -> pd.DataFrame:
         raise DataError(
             f"{name}, row {len(rows) + 1}: the quotation marks do not pair up ({error}). Close the quote, or remove it."
         ) from None
-    _within(name, max(map(len, rows), default=0), MAX_COLUMNS, "columns")
-    return pd.DataFrame(rows, dtype=pd.StringDtype("pyarrow"))
+    _within(name, width := max(map(len, rows), default=0), MAX_COLUMNS, "columns")
+    padded = [row if len(row) == width else [*row, *[None] * (width - len(row))] for row in rows]
+    return pd.DataFrame(padded, dtype=pd.StringDtype("pyarrow"))

@@ -15,11 +15,11 @@ _MISSING = "the value is missing (NaN). Fill it in or remove the row."
 
 
 class RowError(DataError):
-    """A fault in one row. A caller who knows the row's file can restate it from ``label`` and ``detail``."""
+    """A fault in one cell, in parts from which a caller who knows its file can restate it."""
 
-    def __init__(self, message: str, label: Any = None, detail: str = "") -> None:
+    def __init__(self, message: str, label: Any = None, column: Any = None, detail: str = "") -> None:
         super().__init__(message)
-        self.label, self.detail = label, detail
+        self.label, self.column, self.detail = label, column, detail
 
 
 def refuse_rows(values: pd.Series, bad: Any, problem: str) -> None:
@@ -31,7 +31,7 @@ def refuse_rows(values: pd.Series, bad: Any, problem: str) -> None:
     shown = f'"{value}"' if isinstance(value, str) else str(value)
     detail = f'column "{values.name}": {problem.replace("{value}", shown)}'
     detail += f" {count:,} rows have this fault." if count > 1 else ""
-    raise RowError(f"Row {values.index[position]}, {detail}", values.index[position], detail)
+    raise RowError(f"Row {values.index[position]}, {detail}", values.index[position], values.name, detail)
 
 
 def column(frame: pd.DataFrame, name: Any) -> pd.Series:

@@ -66,18 +66,23 @@ def split_cells(events: pd.DataFrame, columns: list[str]) -> dict[str, tuple[dic
     return cells
 
 
-def for_cell(step: Any, name: str, kind: str) -> list[Any]:
-    """A step's candidates in one cell. A step may map each cell's name to its own."""
+def for_cell(step: Any, name: str | None, kind: str) -> list[Any]:
+    """A step's candidates in one cell. A step may map each cell's name to its own, and None to those of the rest."""
     if isinstance(step, Mapping):
-        if name not in step:
+        if name not in step and None not in step:
             raise ParameterError(f'No {kind} is given for the cell "{name}". {suggestion(name, step)}')
-        step = step[name]
+        step = step[name if name in step else None]
     return as_list(step, kind)
+
+
+def _is_shared(step: Any, name: str) -> bool:
+    """Whether a cell's candidates are everybody's, so that it may borrow their fit to all cells together."""
+    return not isinstance(step, Mapping) or name not in step
 
 
 def scaled_losses(data: LossData, scaler: Scaler) -> pd.DataFrame:
     """Every event's loss and threshold, moved to the target."""
-    with rows_named(data._place_of_event):
+    with rows_named(data, events=True):
         factors = scaler.factors(data.events)
     money = {name: data.events[name].to_numpy(float) * factors for name in ("loss", "threshold")}
     return pd.DataFrame(money).assign(
@@ -118,7 +123,9 @@ class Chain:
     @cached_property
     def _pooled_severity(self) -> Choice:
         lowest = self.thresholds(np.arange(len(self.losses)))[0].min()
-        return choose_severity(as_list(self.severity, "severity"), self.losses, self.target.floor, lowest)
+        return choose_severity(
+            for_cell(self.severity, None, "severity"), self.losses, self.target.floor, lowest
+        )
 
     @cached_property
     def _pooled_frequency(self) -> Choice:
@@ -127,7 +134,7 @@ class Chain:
             self.data, self.losses, self._pooled_severity.best, *thresholds, self.target.floor
         )
         return choose_frequency(
-            [Frequency(each) for each in as_list(self.frequency, "frequency")],
+            [Frequency(each) for each in for_cell(self.frequency, None, "frequency")],
             table,
             self.data,
             self.eliminate,
@@ -143,7 +150,7 @@ class Chain:
             thresholds, shares = self.thresholds(positions)
             severity, thin = self._severity(name, losses, float(thresholds.min()), notes)
             table = count_table(self.data, losses, severity.best, thresholds, shares, self.target.floor)
-            frequency, counter = self._frequency(counters, table, thin, notes)
+            frequency, counter = self._frequency(name, counters, table, thin, notes)
             notes += _checks.floor_support(losses["threshold"].to_numpy(), self.target.floor)
             if len(shares) > 1 and np.ptp(thresholds, axis=0).any():
                 message = (
@@ -173,7 +180,7 @@ class Chain:
         if not hasattr(counters[0], "_loss_weights"):
             return losses
         table = self.data.members.assign(events=0, _offset=np.log(self.data.exposure))
-        with rows_named(self.data._place_of_member):
+        with rows_named(self.data):
             weights = counters[0]._loss_weights(table)[losses["member_row"]]
         return losses.assign(weight=weights / weights.mean())
 
@@ -182,7 +189,7 @@ class Chain:
     ) -> tuple[Choice, bool]:
         candidates = for_cell(self.severity, name, "severity")
         needed = LOSSES_PER_PARAMETER * min(map(parameter_count, candidates))
-        can_borrow = self.several_cells and not isinstance(self.severity, Mapping)
+        can_borrow = self.several_cells and _is_shared(self.severity, name)
         count = "a single loss" if len(losses) == 1 else f"only {len(losses):,} losses"
         reason = f"has {count}, and a severity needs {needed}" if len(losses) < needed else ""
         if not (reason and can_borrow):
@@ -204,10 +211,10 @@ class Chain:
         return self._pooled_severity, True
 
     def _frequency(
-        self, counters: list[Frequency], table: pd.DataFrame, thin: bool, notes: list[Finding]
+        self, name: str, counters: list[Frequency], table: pd.DataFrame, thin: bool, notes: list[Finding]
     ) -> tuple[Choice, Any]:
         regresses = all(getattr(c, "_formulas", None) and c._columns_used() for c in counters)
-        can_borrow = self.several_cells and regresses and not isinstance(self.frequency, Mapping)
+        can_borrow = self.several_cells and regresses and _is_shared(self.frequency, name)
         if thin and can_borrow:
             choice = self._pooled_frequency
             require_convergence("frequency", choice)

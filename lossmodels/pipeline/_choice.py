@@ -71,12 +71,13 @@ def choose(
     if not fits:
         raise errors[0]
     least = min(sizes[name] for name in fits)
-    for name in names:
-        thin = losses < LOSSES_PER_PARAMETER * sizes[name] and sizes[name] > least
-        too_few = (
-            f"has {sizes[name]} parameters for {losses:,.0f} losses, under {LOSSES_PER_PARAMETER} for each"
-        )
-        notes.setdefault(name, too_few if thin else _flaw(fits[name], strict=strict))
+    for name in [name for name in names if name not in notes]:
+        if name not in fits or (losses < LOSSES_PER_PARAMETER * sizes[name] and sizes[name] > least):
+            notes[name] = (
+                f"has {sizes[name]} parameters for {losses:,.0f} losses, under {LOSSES_PER_PARAMETER} for each"
+            )
+        else:
+            notes[name] = _flaw(fits[name], strict=strict)
     _check_comparable(step, fits)
 
     def rank(name: str) -> tuple[Any, ...]:

@@ -139,7 +139,7 @@ def choose_frequency(
                     f'The frequency uses "{name}", which is a column of the events and not of the member-years. '
                     "Put it in the members file, or make it a cell."
                 )
-        with rows_named(data._place_of_member):
+        with rows_named(data):
             return candidate.fit(table, eliminate)
 
     return choose("frequency", candidates, fit, losses=table[EVENTS].sum())

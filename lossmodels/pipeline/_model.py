@@ -36,12 +36,13 @@ class LossModel(BaseEstimator):
     threshold. Its frequency is fitted to the member-years' counts, with an offset for what each threshold hides.
 
     ``scaling``, ``frequency`` (Poisson by default) and ``severity`` (lognormal) each take an estimator, or a list
-    from which BIC chooses. The last two also take a given law, or a mapping from cell names to any of these.
-    ``cells`` names the events' columns that make cells. Capital counts losses from ``floor`` up, by default the
-    target's latest threshold, and each at most at ``cap``. ``peers`` is a `PeerFilter`. ``credibility`` lets the
-    target's own record move its rate. ``experts`` maps a cell's name to a table of loss bands, as in
-    `blend_expert_estimates`, which get ``expert_weight``. ``eliminate`` names the steps, of "scaling" and "frequency",
-    whose terms go through `backward_elimination`. ``engine`` and ``dependence`` are those of `aggregate` and `combine`.
+    from which BIC chooses. The last two also take a given law, or a mapping from cell names (None for the rest) to
+    any of these. ``cells`` names the events' columns that make cells. Capital counts losses from ``floor`` up, by
+    default the target's latest threshold, and each at most at ``cap``. ``peers`` is a `PeerFilter`. ``credibility``
+    lets the target's own record move its rate. ``experts`` maps a cell's name to a table of loss bands, as in
+    `blend_expert_estimates`, which get ``expert_weight``. ``eliminate`` names the steps, of "scaling" and
+    "frequency", whose terms go through `backward_elimination`. ``engine`` and ``dependence`` are those of
+    `aggregate` and `combine`.
 
     After ``fit``: ``cells_`` maps names to `Cell` records; ``scaling_``, ``scaling_candidates_``, ``scaled_losses_``,
     ``target_``, ``floor_``, ``data_``, ``peers_`` and ``findings_`` are as named. ``posterior_`` is None unless a step
@@ -177,7 +178,7 @@ class LossModel(BaseEstimator):
         table = data.members.assign(events=np.bincount(data.member_row, minlength=len(data.members)))
         if options(peers).get("exposure", "") is None:
             peers, table = peers.set_params(exposure="_exposure"), table.assign(_exposure=data.exposure)
-        with holding() as findings, rows_named(data._place_of_member):
+        with holding() as findings, rows_named(data):
             self.peers_ = peers.fit(table, target=target.member if target.rows_in(data).any() else None)
         return data._take(np.flatnonzero(~data.members["member"].isin(self.peers_.dropped_))), findings
 

@@ -62,7 +62,7 @@ class Scaler:
             return np.ones((len(examples), len(members)))
         rows = []
         for example in examples.drop(columns=members.columns, errors="ignore").to_dict("records"):
-            with rows_named(data._place_of_member):
+            with rows_named(data):
                 rows.append(self.factors(pd.concat([members, pd.DataFrame(example, members.index)], axis=1)))
         return np.array(rows)
 
@@ -80,13 +80,13 @@ def member_year_losses(data: LossData) -> pd.DataFrame:
 def fit_one(candidate: Any, data: LossData, *, eliminate: bool = False) -> Any:
     """Fit a scaling to the events, or to the member-years if it is a model of who reports."""
     estimator = with_left_side(clone(candidate, safe=False), "log(loss)")
-    if getattr(estimator, "_per_member_year", False):
-        frame, place = member_year_losses(data), data._place_of_member
+    if yearly := getattr(estimator, "_per_member_year", False):
+        frame = member_year_losses(data)
     else:
-        frame, place = data.events.assign(**{CENSORED: data.censored}), data._place_of_event
+        frame = data.events.assign(**{CENSORED: data.censored})
         if data.censored.any() and options(estimator).get("censored", "") is None:
             estimator.set_params(censored=CENSORED)
-    with rows_named(place):
+    with rows_named(data, events=not yearly):
         fitted = estimator.fit(frame)
         if eliminate and hasattr(estimator, "_formulas"):
             # The size stays, significant or not: without it nothing would be scaled.

@@ -1,9 +1,12 @@
 """Handing the data to an estimator: its formula's left side, the columns it needs, and errors by file and row."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
+from lossmodels.data import LossData
 from lossmodels.errors import DataError
 from lossmodels.likelihood._columns import RowError
 from lossmodels.likelihood._tokens import sides
@@ -30,11 +33,15 @@ def columns_used(estimators: list[Any], available: Any) -> list[str]:
 
 
 @contextmanager
-def rows_named(place: Callable[[int], str]) -> Iterator[None]:
-    """Restate a fault in a frame's row as a fault in the user's file. The frame's index holds positions."""
+def rows_named(data: LossData, *, events: bool = False) -> Iterator[None]:
+    """Restate a fault in a row of the member-years, or of the ``events``, as a fault in the user's file."""
     try:
         yield
     except RowError as error:
-        if error.label is None:
+        if not isinstance(row := error.label, int | np.integer):
             raise
-        raise DataError(f"{place(error.label)}, {error.detail}") from None
+        if events and error.column not in data.traits:
+            raise DataError(f"{data._place_of_event(int(row))}, {error.detail}") from None
+        raise DataError(
+            f"{data._place_of_member(data.member_row[row] if events else int(row))}, {error.detail}"
+        ) from None

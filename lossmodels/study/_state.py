@@ -50,6 +50,16 @@ class StudyResult:
             "n_jobs": self._jobs,
         }
 
+    def _keep_interval(self, kind: str, confidence: float, table: pd.DataFrame) -> None:
+        """Put the ends of a table by (measure, level) beside the total's figures."""
+        ends = {
+            m: {str(p): table.loc[(m, p), ["lower", "upper"]].tolist() for p in self._levels}
+            for m in table.index.levels[0]
+        }
+        self.results["total"] = self.results["total"] | {
+            "interval": {"kind": kind, "confidence": confidence, **ends}
+        }
+
     def __repr__(self) -> str:
         return (
             f"<StudyResult of {self._study.path.name}: {len(self.model.cells_)} cells, {len(self.findings)} "

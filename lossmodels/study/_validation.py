@@ -116,13 +116,7 @@ def _bootstrap(run: StudyResult, table: Validation) -> None:
         result.findings, prefix="" if run.model is run._plain else "By maximum likelihood: "
     )
     if run.model is run._plain:
-        intervals = {
-            m: {str(p): result.table.loc[(m, p), ["lower", "upper"]].tolist() for p in run._levels}
-            for m in result.table.index.levels[0]
-        }
-        run.results["total"] = run.results["total"] | {
-            "interval": {"kind": "bootstrap", "confidence": result.confidence, **intervals}
-        }
+        run._keep_interval("bootstrap", result.confidence, result.table)
 
 
 def _backtest(run: StudyResult, table: Validation) -> None:
