@@ -1,0 +1,29 @@
+"""Bayesian twins of the maximum-likelihood estimators. PyMC and ArviZ are loaded only when needed."""
+
+from lossmodels.bayes._counts import (
+    BayesianNegativeBinomialRegression,
+    BayesianPoissonRegression,
+    BayesianZeroInflatedNegativeBinomial,
+    BayesianZeroInflatedPoisson,
+)
+from lossmodels.bayes._priors import ExpertStatement, FitPrior
+from lossmodels.bayes._scaling import BayesianHeckmanSelection, BayesianLogSizeRegression
+from lossmodels.bayes._severity import (
+    BayesianGeneralizedParetoTail,
+    BayesianParametricSeverity,
+    BayesianSplicedSeverity,
+)
+
+__all__ = [
+    "BayesianGeneralizedParetoTail",
+    "BayesianHeckmanSelection",
+    "BayesianLogSizeRegression",
+    "BayesianNegativeBinomialRegression",
+    "BayesianParametricSeverity",
+    "BayesianPoissonRegression",
+    "BayesianSplicedSeverity",
+    "BayesianZeroInflatedNegativeBinomial",
+    "BayesianZeroInflatedPoisson",
+    "ExpertStatement",
+    "FitPrior",
+]

@@ -1,0 +1,134 @@
+"""Bayesian count regressions."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from lossmodels.bayes._laws import RowMixtures
+from lossmodels.bayes._regression import MEMBER, BayesianRegression, Part
+from lossmodels.bayes._slopes import CountSlopes
+from lossmodels.distributions import CountLaw, NegativeBinomial, Poisson, ZeroInflated
+from lossmodels.distributions._special import Array
+from lossmodels.frequency import (
+    NegativeBinomialRegression,
+    PoissonRegression,
+    ZeroInflatedNegativeBinomial,
+    ZeroInflatedPoisson,
+)
+from lossmodels.frequency._count_regression import ALPHA, CountRegression, log_exposure
+from lossmodels.likelihood._block import Block
+from lossmodels.likelihood._linear import Likelihood, RowModel
+
+
+@dataclass(eq=False, repr=False)
+class _Counts(BayesianRegression, CountRegression):
+    formula: str | None = None
+    _: KW_ONLY
+    exposure: str | None = None
+    offset: str | None = None
+    weights: str | None = None
+    covariance: str | None = None
+    cluster: str | None = None
+    member: str | None = None
+
+    _column_options = (*CountRegression._column_options, "member")
+    _repeated: ClassVar = {"alpha_": ALPHA, "member_sigma_": MEMBER}
+
+    def _row_model(self) -> RowModel:
+        return self._family
+
+    def _slopes(self, likelihood: Likelihood, weights: Array) -> Any:
+        return CountSlopes(self._family.parts, likelihood.data, weights)
+
+    def _row_data(self, frame: pd.DataFrame, y: Any) -> list[Array]:
+        counts = self._counts(frame, y)
+        return [counts, log_exposure(frame, self.exposure, self.offset), special.gammaln(counts + 1)]
+
+    def _parts(self, frame: pd.DataFrame, data: list[Array], weights: Array | None) -> list[Part]:
+        level = np.log(np.average(data[0], weights=weights)) - special.logsumexp(data[1]) + np.log(len(frame))
+        parts: list[Part] = [(self._block("count", frame, weights), level, 2.5)]
+        if "dispersion" in self._family.parts:
+            parts.append((Block.lone(*ALPHA, "log"), -0.5, 1.5))
+        if "zero" in self._family.parts:
+            parts.append((self._block("zero", frame, weights), -1.0, 2.0))
+        return parts
+
+    def _law(self, log_rate: Array, alpha: Any, zero: Any) -> CountLaw:
+        rate = np.exp(np.clip(log_rate, -700, 700))
+        law = Poisson(rate) if alpha is None else NegativeBinomial(rate, np.broadcast_to(alpha, rate.shape))
+        return law if zero is None else ZeroInflated(law, special.expit(zero))
+
+    def _law_draws(self, X: Any, picks: Array) -> CountLaw:
+        """A law whose parameters are shaped (row, draw)."""
+        frame, parts = self._frame(X), self._family.parts
+        offset = 0.0 if X is None else log_exposure(frame, self.exposure, self.offset)[:, None]
+        alpha = self._part_draws("dispersion", picks)[:, 0] if "dispersion" in parts else None
+        zero = self._predictor_draws("zero", frame, picks) if "zero" in parts else None
+        return self._law(self._predictor_draws("count", frame, picks) + offset, alpha, zero)
+
+    def _laws(self, X: Any) -> CountLaw:
+        return RowMixtures(self._law_draws(X, self._picks()))
+
+    def predict(self, X: Any = None) -> Array:
+        """The posterior predictive mean of each row's count, its exposure and offset included."""
+        frame = self._frame(X)
+        if len(pieces := list(self._pieces(frame))) == 1:
+            return self._laws(X).mean()
+        return np.concatenate([self._laws(frame.iloc[rows]).mean() for rows in pieces])
+
+    def _simulate(self, predictors: list[Any], data: list[Array], rng: np.random.Generator) -> Array:
+        named = dict(zip(self._family.parts, predictors, strict=True))
+        alpha = np.exp(named["dispersion"]) if "dispersion" in named else None
+        # NumPy cannot draw counts at the rates that a vague prior gives to an outlying row.
+        log_rate = np.minimum(named["count"] + data[1], 25)
+        return self._law(log_rate, alpha, named.get("zero")).sample(random_state=rng)
+
+    def _statistics(self, values: Array, weights: Array) -> dict[str, float]:
+        mean = np.average(values, weights=weights)
+        return {
+            "share of zeros": np.average(values == 0, weights=weights),
+            "mean": mean,
+            "deviation": np.sqrt(np.average((values - mean) ** 2, weights=weights)),
+            "largest": values.max(),
+        }
+
+    def _pymc_rows(self, predictors: list[Any], data: list[Array]) -> Any:
+        from lossmodels.bayes._pymc import count_rows
+
+        return count_rows(dict(zip(self._family.parts, predictors, strict=True)), *data[:2])
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class _InflatedCounts(_Counts):
+    zero_formula: str | None = None
+
+
+class BayesianPoissonRegression(_Counts, PoissonRegression):
+    """`PoissonRegression` with a posterior.
+
+    Every twin takes ``priors``, ``draws`` and ``tune`` (for each chain), ``chains``, ``target_accept``, ``progress``
+    and ``random_state``. ``params_`` and ``std_errors_`` are posterior means and deviations, and predictions are
+    posterior predictive. ``r_hat_`` and ``ess_`` are the worst over the parameters; ``divergences_`` is a count.
+
+    ``member`` names a column whose values each add a normal effect to the log rate. Its deviation is
+    ``member_sigma_``, and ``member_effects_`` lists the effects.
+
+    >>> frame = pd.DataFrame({"events": [3, 5, 4, 4] * 25})
+    >>> round(BayesianPoissonRegression("events ~ 1", random_state=0).fit(frame).predict_distribution().mean(), 1)
+    4.0
+    """
+
+
+class BayesianNegativeBinomialRegression(_Counts, NegativeBinomialRegression):
+    """`NegativeBinomialRegression` with a posterior. Options as in `BayesianPoissonRegression`."""
+
+
+class BayesianZeroInflatedPoisson(_InflatedCounts, ZeroInflatedPoisson):
+    """`ZeroInflatedPoisson` with a posterior. Options as in `BayesianPoissonRegression`."""
+
+
+class BayesianZeroInflatedNegativeBinomial(_InflatedCounts, ZeroInflatedNegativeBinomial):
+    """`ZeroInflatedNegativeBinomial` with a posterior. Options as in `BayesianPoissonRegression`."""

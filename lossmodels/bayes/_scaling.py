@@ -1,0 +1,233 @@
+"""Bayesian scaling regressions."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from lossmodels.bayes._laws import SizeMixture, from_floor
+from lossmodels.bayes._regression import MEMBER, BayesianRegression, Part
+from lossmodels.bayes._slopes import SelectionSlopes
+from lossmodels.distributions import SizeLaw
+from lossmodels.distributions._special import Array
+from lossmodels.errors import DataError, Finding, InfiniteWarning, ParameterError
+from lossmodels.errors._findings import announce
+from lossmodels.errors._wording import check_choice
+from lossmodels.likelihood._block import Block
+from lossmodels.likelihood._linear import Likelihood, Pointwise, RowModel
+from lossmodels.likelihood._location_scale import LocationScale
+from lossmodels.scaling import HeckmanSelection, LogSizeRegression
+from lossmodels.scaling._heckman_likelihood import log_cdf, probit, selected_rows
+from lossmodels.scaling._heckman_two_step import RHO, SIGMA
+from lossmodels.scaling._log_size import ERRORS
+from lossmodels.scaling._scaler import ScalingRegression, profile_of
+
+
+class _Scaling(BayesianRegression, ScalingRegression):
+    _repeated: ClassVar = {"sigma_": SIGMA, "rho_": RHO, "member_sigma_": MEMBER}
+
+    def _effect_unit(self, data: list[Array]) -> float:
+        return float(np.nanstd(data[0])) or 1.0
+
+    def _outcome_parts(self, block: Block, data: list[Array]) -> list[Part]:
+        unit = self._effect_unit(data)
+        return [(block, float(np.nanmean(data[0])), 5 * unit), (Block.lone(*SIGMA, "log"), np.log(unit), 1.5)]
+
+    def _factor_shifts(self, rows: pd.DataFrame, to: Mapping[str, Any], picks: Array) -> tuple[Array, Array]:
+        """Two matrices whose product is each row's log scaling factor in each draw, less that of `scale`."""
+        terms = self._terms["outcome"]
+        change = terms.matrix(rows.assign(**profile_of(to, terms.columns, rows))) - terms.matrix(rows)
+        return change / self._needs_log()[1], (
+            self._part_draws("outcome", picks) - self._coefficients("outcome")
+        ).T
+
+
+@dataclass(eq=False, repr=False)
+class BayesianLogSizeRegression(_Scaling, LogSizeRegression):
+    """`LogSizeRegression` with a posterior. Further options as in `BayesianPoissonRegression`.
+
+    A ``member`` effect is added to the left side. `scale` uses the coefficients' posterior means, and leaves each
+    member's effect in its losses.
+    """
+
+    formula: str | None = None
+    _: KW_ONLY
+    truncation: str | float | None = None
+    errors: str = "normal"
+    censored: str | None = None
+    weights: str | None = None
+    covariance: str | None = None
+    cluster: str | None = None
+    member: str | None = None
+
+    _column_options = (*LogSizeRegression._column_options, "member")
+    _mixed: ClassVar[int] = 500
+
+    def _row_model(self) -> RowModel:
+        return LocationScale(ERRORS[self.errors].standard)
+
+    def _row_data(self, frame: pd.DataFrame, y: Any) -> list[Array]:
+        return self._observations(frame, y)
+
+    def _parts(self, frame: pd.DataFrame, data: list[Array], weights: Array | None) -> list[Part]:
+        return self._outcome_parts(self._block("outcome", frame, weights), data)
+
+    def predict(self, X: Any = None) -> Array:
+        """The posterior mean of the left side, as if there were no threshold. For money, see `predict_loss`."""
+        mean, frame = super().predict(X), self._frame(X)
+        if self.member is None:
+            return mean
+        picks = self._picks()
+        return mean + np.concatenate(
+            [np.mean(self._effect_draws(frame.iloc[r], picks), 1) for r in self._pieces(frame)]
+        )
+
+    def _loss_draws(self, frame: pd.DataFrame) -> tuple[Array, list[SizeLaw]]:
+        """The median loss of each row in each draw, and each draw's law of loss over median."""
+        (shift, slope), picks = self._needs_log(), self._picks()
+        errors = [
+            ERRORS[self.errors].loss_law(sigma / slope) for sigma in self._part_draws("error", picks)[:, 0]
+        ]
+        return np.exp((self._predictor_draws("outcome", frame, picks) - shift) / slope), errors
+
+    def predict_loss(self, X: Any = None, *, smearing: bool = False) -> Array:
+        """The posterior predictive mean loss, or the plain prediction with Duan's smearing."""
+        if smearing:
+            if self.member is not None:
+                raise ParameterError("Smearing uses residuals that hold the member effects. Leave it off.")
+            return super().predict_loss(X, smearing=True)
+        frame, out = self._frame(X), []
+        for rows in self._pieces(frame):
+            medians, errors = self._loss_draws(frame.iloc[rows])
+            factors = np.array([law.mean() for law in errors])
+            out.append((medians * factors).mean(axis=1))
+        if share := float(np.isinf(factors).mean()):
+            message = (
+                f"In {share:.1%} of the draws the logistic scale is 1 or more, so the mean loss is infinite."
+            )
+            announce([Finding("warning", "infinite-mean", message, figure=share, category=InfiniteWarning)])
+        return np.concatenate(out)
+
+    def predict_distribution(self, X: Any = None, *, above: float | None = None) -> SizeLaw:
+        """The posterior predictive law of one row's loss, from the floor ``above`` up if one is given."""
+        if len(frame := self._frame(X)) != 1:
+            raise DataError(f"A law belongs to one row, but {len(frame):,} were given. Pick one.")
+        medians, errors = self._loss_draws(frame)
+        laws = [law.scaled(float(median)) for law, median in zip(errors, medians[0], strict=True)]
+        return SizeMixture(tuple(laws if above is None else from_floor(laws, above)))
+
+    def _simulate(self, predictors: list[Any], data: list[Array], rng: np.random.Generator) -> Array:
+        (values, floor, censored), sigma = data, np.exp(predictors[1])
+        log_survival = special.log_ndtr if self.errors == "normal" else special.log_expit
+        level = log_survival((predictors[0] - floor) / sigma) - rng.standard_exponential(len(values))
+        errors = -special.ndtri_exp(level) if self.errors == "normal" else np.log(-np.expm1(level)) - level
+        simulated = predictors[0] + sigma * errors
+        return np.where(censored, np.minimum(simulated, values), simulated)
+
+    def _pymc_rows(self, predictors: list[Any], data: list[Array]) -> Any:
+        from lossmodels.bayes._pymc import location_scale_rows
+
+        return location_scale_rows(self.errors, predictors, *data)
+
+
+def _selection_rows(predictors: list[Any], y: Array) -> Pointwise:
+    """Heckman's rows, where y is NaN unless selected. The second derivatives serve only to find the mode."""
+    seen = ~np.isnan(y)
+    inside = selected_rows([predictors[0][seen], predictors[1][seen], *predictors[2:]], y[seen])
+    outside = probit([predictors[0][~seen]], np.array(-1.0))
+
+    def joined(selected: Array, others: Any) -> Array:
+        out = np.empty(len(y))
+        out[seen], out[~seen] = selected, others
+        return out
+
+    first = [joined(slope, 0.0 if k else outside[1][0]) for k, slope in enumerate(inside[1])]
+    second = [[joined(h, 0.0 if k else outside[2][0][0]) for h in row] for k, row in enumerate(inside[2])]
+    return joined(inside[0], outside[0]), first, second
+
+
+@dataclass(eq=False, repr=False)
+class BayesianHeckmanSelection(_Scaling, HeckmanSelection):
+    """`HeckmanSelection` with a posterior, sampled around the maximum that ``start`` selects.
+
+    Further options as in `BayesianPoissonRegression`, but there are no member effects.
+    """
+
+    formula: str | None = None
+    _: KW_ONLY
+    selection: str | None = None
+    method: str = "ml"
+    start: str = "profile"
+    weights: str | None = None
+    covariance: str | None = None
+    cluster: str | None = None
+
+    def _check_options(self) -> None:
+        super()._check_options()
+        if self.method != "ml":
+            raise ParameterError(
+                f'A posterior needs the full likelihood, so method must be "ml", not "{self.method}".'
+            )
+
+    def _row_model(self) -> RowModel:
+        return _selection_rows
+
+    def _slopes(self, likelihood: Likelihood, weights: Array) -> Any:
+        return SelectionSlopes(likelihood.data[0], weights)
+
+    def _row_data(self, frame: pd.DataFrame, y: Any) -> list[Array]:
+        selected, _, values = self._observations(frame, y)
+        outcome = np.full(len(frame), np.nan)
+        outcome[selected] = values
+        return [outcome]
+
+    def _matrix(self, part: str, frame: pd.DataFrame, data: list[Array] | None = None) -> Array:
+        if part != "outcome" or data is None:
+            return super()._matrix(part, frame)
+        # The outcome's terms may be missing where the outcome is.
+        seen, matrix = ~np.isnan(data[0]), np.zeros((len(frame), len(self._terms[part].names)))
+        if seen.any():
+            matrix[seen] = super()._matrix(part, frame[seen])
+        return matrix
+
+    def _parts(self, frame: pd.DataFrame, data: list[Array], weights: Array | None) -> list[Part]:
+        seen = ~np.isnan(data[0])
+        outcome = self._block("outcome", frame[seen], None if weights is None else weights[seen])
+        basis = np.zeros((len(outcome.names), len(frame)))
+        basis[:, seen] = outcome.rows
+        return [
+            (self._block("selection", frame, weights), 0.0, 2.5),
+            *self._outcome_parts(replace(outcome, basis=basis), data),
+            (Block.lone(*RHO, "atanh"), 0.0, 1.0),
+        ]
+
+    def predict(self, X: Any, *, kind: str = "unconditional") -> Array:
+        """The posterior mean of x'β, of the mean "conditional" on selection, or of the "selection" probability."""
+        check_choice("kind", kind, ("unconditional", "conditional", "selection"))
+        if kind == "unconditional":
+            return super().predict(X)
+        frame, picks = self._frame(X), self._picks()
+        indices = (
+            self._predictor_draws("selection", frame.iloc[rows], picks) for rows in self._pieces(frame)
+        )
+        if kind == "selection":
+            return np.concatenate([special.ndtr(index).mean(axis=1) for index in indices])
+        slopes = self._part_draws("error", picks).prod(axis=1)
+        return super().predict(X) + np.concatenate(
+            [(log_cdf(index)[1] * slopes).mean(axis=1) for index in indices]
+        )
+
+    def _simulate(self, predictors: list[Any], data: list[Array], rng: np.random.Generator) -> Array:
+        """Outcomes of the rows that were selected, given that they were."""
+        index, mean, log_sigma, angle = predictors
+        push = -special.ndtri_exp(special.log_ndtr(index) - rng.standard_exponential(len(index)))
+        errors = np.tanh(angle) * push + rng.standard_normal(len(index)) / np.cosh(angle)
+        return np.where(np.isnan(data[0]), np.nan, mean + np.exp(log_sigma) * errors)
+
+    def _pymc_rows(self, predictors: list[Any], data: list[Array]) -> Any:
+        from lossmodels.bayes._pymc import selection_rows
+
+        return selection_rows(predictors, data[0])

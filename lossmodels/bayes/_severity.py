@@ -1,0 +1,246 @@
+"""Bayesian severities."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from sklearn.utils.validation import check_is_fitted
+
+from lossmodels.bayes._estimator import Bayesian
+from lossmodels.bayes._laws import SizeMixture, from_floor
+from lossmodels.bayes._priors import to_natural
+from lossmodels.bayes._size_models import ARRAYS, LognormalModel, SizeModel, SpliceModel, TailModel
+from lossmodels.bayes._size_posterior import SizePosterior, columns, sample_sizes
+from lossmodels.distributions import SizeLaw
+from lossmodels.distributions._law import generator
+from lossmodels.distributions._special import Array
+from lossmodels.errors import Finding, InfiniteWarning, ParameterError
+from lossmodels.errors._findings import holding
+from lossmodels.severity import GeneralizedParetoTail, ParametricSeverity, SplicedSeverity
+from lossmodels.severity._sample import Sample
+from lossmodels.severity._severity import LikelihoodSeverity
+
+SHAPE = ("tail", "shape")
+#: The splice's threshold is averaged over at most this many amounts.
+_GRID = 10
+
+
+def _row_scores(law: SizeLaw, rows: Sample) -> Array:
+    own = law.logpdf(rows.losses)
+    own[rows.censored] = law.logsf(rows.losses[rows.censored])
+    return own - np.where(own > -np.inf, law.logsf(rows.truncation), 0.0)
+
+
+class _Sizes(Bayesian, LikelihoodSeverity):
+    _mixed: ClassVar[int] = 500
+
+    def _candidates(self, sample: Sample) -> tuple[list[SizeModel], Array]:
+        """The likelihoods to average over, and the log of what multiplies the evidence of each."""
+        raise NotImplementedError
+
+    def _fit(self, sample: Sample) -> None:
+        self._check_options()
+        with holding():
+            super()._fit(sample)
+        findings = [f for f in self._set_twin_aside() if f.category is not InfiniteWarning]
+        self._models, log_weights = self._candidates(sample)
+        rng, fixed = generator(self.random_state), getattr(self, "threshold", None)
+        self._priors = [m.prior().overridden(self.priors, threshold=fixed, sizes=True) for m in self._models]
+        posteriors = [SizePosterior(*pair) for pair in zip(self._models, self._priors, strict=True)]
+        if len(posteriors) > 1:
+            log_weights = log_weights + [posterior.log_evidence(rng) for posterior in posteriors]
+        self._probabilities = special.softmax(log_weights)
+        chains, self._chosen = sample_sizes(posteriors, self._probabilities, self._settings(), rng)
+        self._values, keys = np.concatenate(chains.points), self._estimates.keys
+        reported = np.empty((len(self._values), len(keys)))
+        for number, model in enumerate(self._models):
+            here = self._chosen == number
+            reported[here] = np.hstack(model.reported(columns(self._values[here])))
+        natural = to_natural(reported, keys, self._estimates.links)
+        if SHAPE in keys and (share := float((natural[:, keys.index(SHAPE)] >= 1).mean())):
+            message = (
+                f"In {100 * share:.3g}% of the draws the tail index is 1 or more, and a loss has no mean. "
+                "Use quantiles, or cap single losses."
+            )
+            findings.append(
+                Finding("warning", "infinite-mean", message, figure=share, category=InfiniteWarning)
+            )
+        self._likeliest = int(self._probabilities.argmax())
+        self._note_thresholds()
+        self._keep(self._priors[self._likeliest], keys, natural, chains, findings)
+
+    def _note_thresholds(self) -> None:
+        """Only a splice has any to record."""
+
+    def _law_draws(self, floor: float, picks: Array) -> list[SizeLaw]:
+        """Each draw's law from the floor up. One that ends before the floor is returned whole."""
+        return [self._models[self._chosen[k]].law(self._values[k], floor) for k in picks]
+
+    def _law_from(self, floor: float) -> SizeLaw:
+        return SizeMixture(tuple(from_floor(self._law_draws(floor, self._picks()), floor)))
+
+    def _draw_scores(self, rows: Sample, picks: Array) -> Array:
+        return np.array(
+            [_row_scores(law, rows) for law in self._law_draws(float(rows.truncation.min()), picks)]
+        )
+
+    def _scores(self, rows: Sample) -> Array:
+        picks, total = self._picks(), np.full(len(rows.losses), -np.inf)
+        for some in np.array_split(picks, 20):
+            total = np.logaddexp(total, special.logsumexp(self._draw_scores(rows, some), axis=0))
+        return total - np.log(len(picks))
+
+    def _pointwise(self, picks: Array) -> Array:
+        return self._draw_scores(self._models[0].sample, picks)
+
+    def _observed(self) -> tuple[Array, Array]:
+        return self._models[0].sample.losses, self._models[0].sample.weights
+
+    def _prior_laws(self, size: int, floor: float, rng: np.random.Generator) -> list[SizeLaw]:
+        """At the likeliest threshold. Expert statements enter by resampling."""
+        model, values = self._models[self._likeliest], self._prior.sample(500 * size, rng)
+        with np.errstate(all="ignore"):
+            p = columns(values)
+            log_weights = model.expert_weight(ARRAYS, p, self._prior.statements) + np.zeros((len(values), 1))
+            # Draws under which the recorded losses have no probability in floating point cannot be simulated.
+            reach = model.log_survival(ARRAYS, p, float(max(model.sample.truncation.max(), model.threshold)))
+            usable = (
+                np.isfinite(log_weights)
+                & (reach > -500)
+                & (abs(np.hstack(model.reported(p))[:, 1:]) < 30).all(1)[:, None]
+            )
+        chosen = rng.choice(
+            len(values), size, p=special.softmax(np.where(usable, log_weights, -np.inf)[:, 0])
+        )
+        return [model.law(values[k], floor) for k in chosen]
+
+    def _replicates(self, size: int, rng: np.random.Generator, *, prior: bool) -> Array:
+        rows = self._models[0].sample
+        floor = float(rows.truncation.min())
+        laws = self._prior_laws(size, floor, rng) if prior else self._law_draws(floor, self._picks(size))
+        levels = rng.standard_exponential((size, len(rows.losses)))
+        copies = np.array(
+            [
+                law._at_log_survival(law.logsf(rows.truncation) - e)
+                for law, e in zip(laws, levels, strict=True)
+            ]
+        )
+        return np.where(rows.censored, np.minimum(copies, rows.losses), copies)
+
+    def _more_variables(self) -> tuple[dict[str, Array], dict[str, Any], dict[str, list[str]]]:
+        variables = {"standard": self._prior.standard(self._values)}
+        if len(self._models) > 1:
+            variables["threshold"] = np.array([model.threshold for model in self._models])[self._chosen]
+        return variables, {}, {}
+
+    def _pymc_model(self) -> Any:
+        from lossmodels.bayes._pymc import size_model
+
+        return size_model(self._models[self._likeliest], self._prior)
+
+    def tail_index_interval(self, level: float = 0.95) -> tuple[float, float]:
+        """The equal-tailed credible interval of the GPD shape ξ."""
+        check_is_fitted(self)
+        if SHAPE not in self._estimates.keys:
+            return super().tail_index_interval(level)
+        low, high = self.conf_int(level).loc[SHAPE]
+        return float(low), float(high)
+
+
+@dataclass(eq=False, repr=False)
+class BayesianParametricSeverity(_Sizes, ParametricSeverity):
+    """The lognormal `ParametricSeverity` with a posterior. Further options as in `BayesianPoissonRegression`.
+
+    >>> losses = np.exp(5 + special.ndtri(np.arange(0.5, 200) / 200))
+    >>> BayesianParametricSeverity(random_state=0).fit(losses).params_["severity"].round(1).to_dict()
+    {'mu': 5.0, 'sigma': 1.0}
+    """
+
+    family: str = "lognormal"
+
+    def _check_options(self) -> None:
+        super()._check_options()
+        if self.family != "lognormal":
+            raise ParameterError(
+                f'The family "{self.family}" has no Bayesian twin. These have one: the lognormal family, '
+                "GeneralizedParetoTail, and SplicedSeverity with a lognormal body."
+            )
+
+    def _candidates(self, sample: Sample) -> tuple[list[SizeModel], Array]:
+        return [LognormalModel(sample)], np.zeros(1)
+
+
+@dataclass(eq=False, repr=False)
+class BayesianGeneralizedParetoTail(_Sizes, GeneralizedParetoTail):
+    """`GeneralizedParetoTail` with a posterior. Further options as in `BayesianPoissonRegression`."""
+
+    threshold: float
+
+    def _candidates(self, sample: Sample) -> tuple[list[SizeModel], Array]:
+        return [TailModel(sample.above(self.threshold_), self.threshold_)], np.zeros(1)
+
+    def _law_from(self, floor: float) -> SizeLaw:
+        GeneralizedParetoTail._law_from(self, min(floor, self.threshold_))  # refuses a floor below the tail
+        return super()._law_from(floor)
+
+    def _scores(self, rows: Sample) -> Array:
+        scores, in_tail = np.full(len(rows.losses), np.nan), rows.losses > self.threshold_
+        if in_tail.any():
+            scores[in_tail] = super()._scores(rows.above(self.threshold_))
+        return scores
+
+
+@dataclass(eq=False, repr=False)
+class BayesianSplicedSeverity(_Sizes, SplicedSeverity):
+    """`SplicedSeverity` with a lognormal body and a posterior. Further options as in `BayesianPoissonRegression`.
+
+    With no ``threshold``, all the twin's candidates are equally likely beforehand, and the posterior is averaged over
+    a grid that stands for them. ``threshold_probabilities_`` has the grid's probabilities. ``threshold_`` is the
+    likeliest, and ``model_`` is the model at it.
+    """
+
+    body: str = "lognormal"
+    _: KW_ONLY
+    method: str = "joint"
+    tail_weight: str = "free"
+    continuous: bool = False
+    threshold: float | None = None
+    min_quantile: float = 0.75
+    min_tail: float = 30
+
+    def _check_options(self) -> None:
+        super()._check_options()
+        if (self.body, self.method) != ("lognormal", "joint"):
+            raise ParameterError(
+                f'A splice with body="{self.body}" and method="{self.method}" has no Bayesian twin. '
+                'Use body="lognormal" and method="joint".'
+            )
+
+    def _candidates(self, sample: Sample) -> tuple[list[SizeModel], Array]:
+        """The grid is a systematic sample of the profile likelihood, which the evidence then corrects."""
+        profile = self.profile_.sort_values("threshold")
+        thresholds, loglik = profile["threshold"].to_numpy(), profile["loglik"].to_numpy()
+        stands_for = np.ones(len(profile))
+        if len(profile) > 1:
+            # A coarse search tries only some candidates, and each then stands for its neighbours.
+            stands_for = np.gradient(np.searchsorted(sample.exact.amounts, thresholds))
+        shares = special.softmax(np.where(np.isfinite(loglik), loglik, -np.inf) + np.log(stands_for)).cumsum()
+        rows, counts = np.unique(
+            np.searchsorted(shares, (np.arange(_GRID) + 0.5) / _GRID), return_counts=True
+        )
+        form = self.tail_weight == "free", bool(self.continuous), self._start
+        return [SpliceModel(sample, float(u), *form) for u in thresholds[rows]], np.log(counts) - loglik[rows]
+
+    def _note_thresholds(self) -> None:
+        grid = pd.Index([model.threshold for model in self._models], name="threshold")
+        self.threshold_probabilities_ = pd.Series(self._probabilities, grid, name="probability")
+        self.threshold_ = float(grid[self._likeliest])
+
+    def laws_by_threshold(self, thresholds: Any = 20, *, above: float | None = None) -> dict[float, SizeLaw]:
+        """Refused: the posterior already averages over thresholds."""
+        raise ParameterError(
+            "A Bayesian splice averages over thresholds; see threshold_probabilities_. For the law at each of "
+            "several, use SplicedSeverity."
+        )
