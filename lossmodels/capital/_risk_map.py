@@ -41,8 +41,12 @@ def _edges(values: pd.Series, given: Sequence[float] | None) -> Array:
             raise ParameterError("The edges between bands must rise, as in [1, 10, 100].")
         return np.array(given, dtype=float)
     logs = np.log10(values[np.isfinite(values) & (values > 0)])
-    low, high = (np.floor(logs.min()), np.floor(logs.max()) + 1) if len(logs) else (0, 1)
-    return 10.0 ** np.arange(low, high + 1)
+    low, high = (logs.min(), logs.max()) if len(logs) else (0, 0)
+    steps = [1, 2, 5] if high - low < 1.5 else [1]
+    edges = np.outer(10.0 ** np.arange(np.floor(low), high + 2), steps).ravel()
+    return edges[
+        np.searchsorted(edges, 10**low * (1 + 1e-12)) - 1 : np.searchsorted(edges, 10**high * (1 + 1e-12)) + 1
+    ]
 
 
 def _banded(values: pd.Series, edges: Array) -> pd.Categorical:
@@ -64,7 +68,7 @@ def risk_map(
 
     ``cells`` is a fitted `LossModel` or a `cell_table`, which can come from own or volume-scaled data. Name a
     ``business_line`` or an ``event_type`` to map it alone. Frequencies add, and mean losses are weighted by them.
-    The edges between bands are powers of ten by default.
+    The edges between bands are by default powers of ten, with 2 and 5 times those for a narrow range.
 
     >>> cells = pd.DataFrame({"line": ["a", "b"], "event_type": "fraud", "frequency": [1, 3], "mean_loss": [100, 20]})
     >>> risk_map(cells).points.loc["fraud", ["frequency", "mean_loss"]].tolist()

@@ -93,6 +93,10 @@ def run_scenarios(
             "Indicators and a fitted scorecard go together. Give both, or change no indicator."
         )
     model, table = cells if isinstance(cells, LossModel) else None, cell_table(cells)
+    if model is not None and model.posterior_ is not None:
+        raise ParameterError(
+            "Scenarios change fitted laws, not draws. Run them on the maximum-likelihood model."
+        )
     multiples = model is None or bool(np.isfinite(table["expected_loss"]).all())
     if multiples:
         table = with_factors(cells, gamma, rpi, level)

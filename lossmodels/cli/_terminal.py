@@ -56,7 +56,7 @@ def show_table(frame: pd.DataFrame, title: str, most: int = _MOST_ROWS) -> None:
 
 
 def show_findings(findings: Sequence[Finding], title: str = "Findings") -> None:
-    if findings:
+    if findings and title:
         say(f"\n{title}", "bold")
     for finding in findings:
         place = "" if finding.cell in (None, "all") else f"[{finding.cell}] "
@@ -131,7 +131,8 @@ def show_study(run: StudyResult, out: Path) -> None:
         show_table(run.tables["approaches"], "Approaches")
     say(f"\n{first['name']}: {first['figure']}", "bold")
     say(first["interval"])
-    show_findings(gravest(run.findings, _MOST_FINDINGS), first["verdict"])
+    say(f"\n{first['verdict']}", "bold")
+    show_findings(gravest(run.findings, _MOST_FINDINGS), "")
     say(f"\nThe report, with every finding: {out / 'report.html'}")
 
 

@@ -27,6 +27,7 @@ from lossmodels.pipeline._choice import label
 
 MEASURES = ("value_at_risk", "expected_shortfall")
 _ENOUGH_UNITS = 10
+_ENOUGH_REFITS = 100
 _WIDE = 5.0
 
 
@@ -172,6 +173,8 @@ def _capital_findings(
         f"The {100 * level:g}% VaR of {amount(row['estimate'])} has a {100 * confidence:g}% interval of "
         f"{amount(row['lower'])} to {amount(row['upper'])} ({how}, {len(draws)} refits)."
     )
+    if len(draws) < _ENOUGH_REFITS:
+        message += f" With under {_ENOUGH_REFITS} refits its ends are rough."
     if spread > _WIDE:
         message += (
             f" Its ends differ by a factor of {amount(spread)}: the data give only the order of magnitude."
@@ -180,8 +183,8 @@ def _capital_findings(
     if row["estimate"] > 0:
         bias = row["bias"] / row["estimate"]
         message = (
-            f"The refits' mean VaR is {abs(bias):.0%} {'above' if bias > 0 else 'below'} the estimate, which "
-            "suggests a bias of that sign."
+            f"The refits' mean VaR is {abs(bias):.0%} {'above' if bias > 0 else 'below'} the estimate. "
+            "That is its estimated bias."
         )
         findings.append(
             Finding("warning" if abs(bias) > 0.25 else "pass", "capital-bias", message, figure=bias)

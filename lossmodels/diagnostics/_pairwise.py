@@ -85,6 +85,7 @@ def likelihood_ratio_test(
     truncation: Any = None,
     censored: Any = None,
     sample_weight: Any = None,
+    simulate: bool = False,
     n_boot: int = 199,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
@@ -93,7 +94,8 @@ def likelihood_ratio_test(
 
     Nested regressions use the chi-square law. Where the richer adds alpha, or a constant zero part, the null lies
     on a boundary and the law is an equal mixture of two chi-squares. For any other pair of count models or
-    severities, the simple one is simulated ``n_boot`` times and both are refitted. The result says which was used.
+    severities, or with ``simulate``, the simple one is simulated ``n_boot`` times and both are refitted. The result
+    says which was used.
 
     >>> from lossmodels.frequency import NegativeBinomialRegression, PoissonRegression
     >>> print(likelihood_ratio_test(PoissonRegression(), NegativeBinomialRegression(), [0, 0, 1, 3, 9, 17]))
@@ -113,13 +115,29 @@ def likelihood_ratio_test(
         raise ComparisonError(
             "A likelihood ratio assumes the model's own covariance. Use the fit's wald_test."
         )
-    if added is not None:
+    if added is not None and not (simulate and kind_of(simple) == "count"):
         statistic = statistic if statistic > 1e-6 else 0.0
         if not added:
             return HypothesisTest(f"{name} (chi-square)", statistic, df, float(stats.chi2.sf(statistic, df)))
         if added == {"dispersion"} or (added == {"zero"} and rich._terms["zero"].names == [INTERCEPT]):
             lower = stats.chi2.sf(statistic, df - 1) if df > 1 else float(statistic == 0)
             p_value = float(lower + stats.chi2.sf(statistic, df)) / 2
+            if 0.05 < p_value < 0.1:
+                message = (
+                    f"The mixture chi-square gives p = {p_value:.3f}, and errs on the high side. Check with "
+                    "simulate=True."
+                )
+                announce(
+                    [
+                        Finding(
+                            "warning",
+                            "test-conservative",
+                            message,
+                            figure=p_value,
+                            category=ApproximationWarning,
+                        )
+                    ]
+                )
             return HypothesisTest(f"{name} (mixture chi-square)", statistic, df, p_value)
     task = partial(_ratio, sample.repeated(simple), simple, rich)
     draws = run_all(task, seeds(random_state, n_boot), n_jobs=n_jobs)

@@ -100,7 +100,7 @@ def _findings(
     level: float, count: int, trials: int, expected: float, zone: str, p: pd.Series
 ) -> list[Finding]:
     facts = (
-        f"The {100 * level:g}% VaR was exceeded {count:,} times in {trials:,}, where {expected:.3g} were expected "
+        f"The {100 * level:g}% VaR was exceeded in {count:,} of {trials:,} cases, where {expected:.3g} were expected "
         f"(Kupiec p = {p['Kupiec']:.3g}; {zone} zone)."
     )
     if zone != "green":

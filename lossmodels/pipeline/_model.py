@@ -23,6 +23,7 @@ from lossmodels.pipeline._choice import label
 from lossmodels.pipeline._experts import blended
 from lossmodels.pipeline._frequency import EVENTS
 from lossmodels.pipeline._member_years import MemberYears
+from lossmodels.pipeline._posterior import Posterior, is_bayesian
 from lossmodels.pipeline._scaling import fit_scaling
 from lossmodels.pipeline._target import Target, check_profile, find_target
 from lossmodels.pipeline._wiring import columns_used, options, rows_named
@@ -153,7 +154,8 @@ class LossModel(BaseEstimator):
         cells = {name: chain.cell(name, labels, positions) for name, (labels, positions) in groups.items()}
         self._counters, self.scaled_losses_, self.data_ = chain.counters, chain.losses, data
         self.cells_ = self._finished(cells, severity, chain.findings)
-        self.posterior_: Any = None
+        self.posterior_: Any = Posterior(self) if is_bayesian(self) else None
+        findings += self.posterior_.findings if self.posterior_ else []
 
         findings += (
             notes + chain.findings + _checks.record_length(data) + _checks.cell_columns(data, self._columns)

@@ -68,8 +68,8 @@ class Section:
     def code(self, text: str) -> "Section":
         return self._add("code", text=text)
 
-    def subtitle(self, text: str, anchor: str = "") -> "Section":
-        return self._add("subtitle", text=text, anchor=anchor)
+    def subtitle(self, text: str) -> "Section":
+        return self._add("subtitle", text=text)
 
     def findings(self, findings: Sequence[Finding]) -> "Section":
         return self._add("findings", findings=findings) if findings else self
@@ -84,6 +84,13 @@ class Section:
         table = table.loc[
             :, [(values.notna() & (values.astype(str) != "")).any() for _, values in table.items()]
         ]
+        notes: dict[str, int] = {}
+        if "note" in table and not verbatim:
+            marks = [
+                notes.setdefault(note, len(notes) + 1) if isinstance(note, str) and note else 0
+                for note in table["note"]
+            ]
+            table = table.assign(note=[f"({mark})" if mark else "" for mark in marks])
         if len(table) > most:
             caption += f" The first {most:,} of {len(table):,} rows; the exported tables have all."
         numeric = [
@@ -95,7 +102,11 @@ class Section:
         ]
         headers = [str(name) if verbatim else heading(name) for name in table.columns]
         return (
-            self._add("table", caption=caption, headers=headers, numeric=numeric, rows=rows) if rows else self
+            self._add(
+                "table", caption=caption, headers=headers, numeric=numeric, rows=rows, notes=list(notes)
+            )
+            if rows
+            else self
         )
 
     def figure(

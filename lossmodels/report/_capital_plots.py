@@ -127,7 +127,7 @@ def plot_risk_map(risks: RiskMap, *, ax: Axes | None = None) -> Axes:
     most = max(boxes.replace(np.inf, 0).to_numpy().max(), 1e-300)
     columns, rows = points["frequency_band"].cat.codes.to_numpy(), points["loss_band"].cat.codes.to_numpy()
     for (row, column), expected in np.ndenumerate(boxes.to_numpy()):
-        colour = colormaps["Oranges"](0.1 + 0.55 * min(expected / most, 1)) if expected else "white"
+        colour = colormaps["Oranges"](0.1 + 0.4 * min(expected / most, 1)) if expected else "white"
         ax.add_patch(Rectangle((column, row), 1, 1, facecolor=colour, edgecolor="#d1d5db"))
         if len(inside := np.flatnonzero((columns == column) & (rows == row))):
             numbers = literal(", ".join(str(k + 1) for k in inside), 18)
@@ -141,8 +141,7 @@ def plot_risk_map(risks: RiskMap, *, ax: Axes | None = None) -> Axes:
             )
     ax.set_xticks(np.arange(len(risks.frequency_edges)) + 1, [tick(edge) for edge in risks.frequency_edges])
     ax.set_yticks(np.arange(len(risks.loss_edges)) + 1, [tick(edge) for edge in risks.loss_edges])
-    ax.set_xlim(min(columns.min(), 1), max(columns.max() + 1, len(risks.frequency_edges)))
-    ax.set_ylim(min(rows.min(), 1), max(rows.max() + 1, len(risks.loss_edges)))
+    ax.set(xlim=(0, boxes.shape[1]), ylim=(0, boxes.shape[0]))
     names = [f"{k + 1}. {name}" for k, name in enumerate(points.index)]
     key = "\n".join(literal(name, 36) for name in names[:12]) + "\n… see the table" * (len(names) > 12)
     ax.text(

@@ -140,8 +140,8 @@ def backtest_section(run: StudyResult) -> Section:
     if result := run._evidence.get("backtest"):
         years = run.results["validation"]["backtest"]["years"]
         section.text(
-            f"For each year from {years[0]} to {years[-1]}, the model was refitted on the years before "
-            "it, and each member's total in each "
+            f"For {', '.join(map(str, years))}, the model was refitted on the years before, "
+            "and each member's total in each "
             "cell was held against its own VaR. Clustering within members widens the variance of the "
             f"count by a factor of {result.design_effect:.2f}."
         )

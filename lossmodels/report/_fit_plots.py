@@ -27,8 +27,8 @@ def draw_rootogram(table: pd.DataFrame, ax: Axes | None) -> Axes:
     ax = framed(
         ax,
         "Rootogram of the counts",
-        "Losses in a year (last bar: or more)",
-        "Square root of the number of years",
+        "Losses in a year (last: or more)",
+        "√ number of years",
     )
     observed, expected = np.sqrt(table["observed"]), np.sqrt(table["expected"].clip(lower=0))
     width = 0.8 * np.diff(table.index, append=2 * table.index[-1] - table.index[-2])
@@ -58,9 +58,7 @@ def plot_qq(
     at = thinned(len(sample))
     expected, seen = law.isf(1 - (at + 0.5) / len(sample)), law._at_log_survival(transforms[at])
     unequal = np.ptp(sample.truncation) > 0
-    ax = framed(
-        ax, "Q-Q plot", "Fitted quantile", "Loss, at a common threshold" if unequal else "Loss", log="xy"
-    )
+    ax = framed(ax, "Q-Q plot", "Fitted quantile", "Loss, common threshold" if unequal else "Loss", log="xy")
     ax.plot(expected[[0, -1]], expected[[0, -1]], color=ORANGE)
     ax.plot(expected, seen, ".", color=BLUE, ms=4)
     return ax
@@ -95,7 +93,7 @@ def plot_survival(
     )
     reaching = np.cumprod(np.r_[1.0, 1 - counts / at_risk][:-1])
     at, grid = thinned(len(points)), np.geomspace(points[0], 2 * points[-1], 200)
-    ax = framed(ax, "Tail on log axes", "Loss", "Share of losses at least as large", log="xy")
+    ax = framed(ax, "Tail on log axes", "Loss", "Share at least as large", log="xy")
     ax.plot(points[at], reaching[at], ".", color=BLUE, ms=4, label="Observed")
     ax.plot(grid, sample.law(fitted).above(start).sf(grid), color=ORANGE, label="Fitted")
     ax.set_ylim(reaching[reaching > 0].min() / 10, 1.5)
@@ -126,7 +124,7 @@ def plot_mean_excess(losses: Any, *, truncation: Any = None, ax: Axes | None = N
     return _by_threshold(
         table,
         "mean_excess",
-        framed(ax, "Mean excess", "Threshold", "Mean excess over the threshold"),
+        framed(ax, "Mean excess", "Threshold", "Mean excess"),
         "Observed",
     )
 

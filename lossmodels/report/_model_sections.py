@@ -1,5 +1,6 @@
 """The report's sections on the data and on the fitted chain."""
 
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
@@ -183,15 +184,8 @@ def cells_section(run: StudyResult) -> Section:
             "Credibility",
             "Expert",
         )
-        section.findings(
-            [
-                f
-                for f in run.findings
-                if f.cell == name
-                and not f.code.startswith(elsewhere)
-                and (name != WHOLE or f.message.startswith(about))
-            ]
-        )
+        own = [f for f in run.findings if f.cell == name and not f.code.startswith(elsewhere)]
+        section.findings([replace(f, cell=None) for f in own if name != WHOLE or f.message.startswith(about)])
         candidates = run.tables["candidates"].query("cell == @name and step != 'scaling'")
         section.table(candidates.drop(columns="cell"), "Candidates, best first by BIC.")
         section.table(

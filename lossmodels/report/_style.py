@@ -20,9 +20,9 @@ def literal(text: Any, width: int = 0) -> str:
 
 
 def tick(value: float, position: Any = None) -> str:
-    """A number with separators; from a million up, in m, bn or tn."""
-    for unit, name in ((1e15, ""), (1e12, "tn"), (1e9, "bn"), (1e6, "m")):
-        if abs(value) >= unit:
+    """A number with separators; from ten thousand up, in k, m, bn or tn."""
+    for unit, name in ((1e15, ""), (1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k")):
+        if abs(value) >= max(unit, 1e4):
             return f"{value / unit:,.6g}{name}" if name else f"{value:.0e}"
     return f"{value:,.6g}"
 

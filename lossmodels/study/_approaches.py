@@ -107,7 +107,8 @@ def approaches_section(run: StudyResult) -> None:
     figures = {"Loss distribution": run.results["total"]["value_at_risk"][str(level)]}
     if "insurance" in run.results:
         net = run.tables["insurance"].set_index(["measure", "level"])
-        figures["Loss distribution, net of insurance"] = net.loc[("value_at_risk", level), "capped_net"]
+        how = "" if run.model is model else " (maximum likelihood)"
+        figures[f"Loss distribution, net of insurance{how}"] = net.loc[("value_at_risk", level), "capped_net"]
     if "incumbent" in run.results:
         figures["Incumbent model"] = run.results["incumbent"]["value_at_risk"][str(level)]
     run.results["approaches"] = {name: {"capital": figure} for name, figure in figures.items()}

@@ -167,12 +167,10 @@ def _parts_of_total(run: StudyResult, total: Total) -> None:
 def horizon_section(run: StudyResult) -> None:
     if (years := run._study.settings.capital.horizon) is None:
         return
-    if run.model.posterior_ is not None:
-        raise run._study.refuse(
-            "capital.horizon", "a Bayesian study gives yearly figures only. Remove this key."
-        )
-    parts = {name: run.model._distribution(name, horizon=years) for name in run.model.cells_}
-    figures = _figures(run, run.model._total(parts))
+    model = run._plain
+    figures = _figures(
+        run, model._total({name: model._distribution(name, horizon=years) for name in model.cells_})
+    )
     run.results["horizon"] = {"years": years} | figures
     run.tables["horizon"] = pd.DataFrame(_rows("total", figures, run._levels)).assign(years=years)
 
@@ -217,7 +215,7 @@ def insurance_section(run: StudyResult) -> None:
         policies = next(iter(policies.values()))
     with run._study.at("insurance"), holding() as notes:
         insured = insure(
-            run.distribution,
+            run.distribution if run.model is run._plain else run._plain.predict_distribution(),
             policies,
             relief_cap=table.relief_cap,
             years=settings.capital.simulated_years,

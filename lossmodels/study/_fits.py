@@ -145,14 +145,10 @@ def scaling_section(run: StudyResult) -> None:
     run.results["scaling"] = facts | {"candidates": run._plain.scaling_candidates_}
     if (key := size_term(run._plain.scaling_, run.data)) is None:
         return
-    fits = (
-        {label(fitted) + ", Bayesian": fitted}
-        if fitted is not run._plain.scaling_ and hasattr(fitted, "loo")
-        else {}
-    ) | run._plain._scalings
-    rows = [
-        _exponent(name, fit, key, k == 0 if hasattr(fitted, "loo") else fit is run._plain.scaling_)
-        for k, (name, fit) in enumerate(fits.items())
+    plain, sampled = run._plain.scaling_, hasattr(fitted, "loo")
+    rows = [_exponent(f"{label(plain)}, Bayesian", fitted, key, True)] if sampled else []
+    rows += [
+        _exponent(name, fit, key, fit is plain and not sampled) for name, fit in run._plain._scalings.items()
     ]
     columns = ["method", "exponent", "std_error", "allows_for_thresholds", "used", "note"]
     table = run.tables["size_exponents"] = pd.DataFrame(rows + _other_scalings(run, key), columns=columns)

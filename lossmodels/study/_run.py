@@ -12,7 +12,7 @@ import lossmodels
 from lossmodels.diagnostics._parallel import single_threaded
 from lossmodels.errors._findings import announce, by_gravity, holding
 from lossmodels.pipeline._chain import WHOLE
-from lossmodels.study import _approaches, _figures, _fits, _incumbent, _validation
+from lossmodels.study import _approaches, _bayes, _figures, _fits, _incumbent, _validation
 from lossmodels.study._build import Builder
 from lossmodels.study._file import read_study
 from lossmodels.study._inputs import read_data
@@ -26,6 +26,7 @@ SECTIONS: tuple[Callable[[StudyResult], None], ...] = (
     _fits.cells_section,
     _figures.choose_dependence,
     _figures.capital_section,
+    _bayes.posterior_section,
     _figures.horizon_section,
     _figures.cross_check_section,
     _figures.insurance_section,
@@ -54,12 +55,15 @@ def run_study(
     settings = study.settings
     with holding() as findings, single_threaded():
         data = read_data(study)
-        model = (
-            Builder(study, data)
-            .model()
-            .fit(data, target=settings.target.member, values=settings.target.values)
-        )
-        run = StudyResult(data, model, study, model, n_jobs, progress)
+        with holding() as doubts:
+            plain = (
+                Builder(study, data)
+                .model()
+                .fit(data, target=settings.target.member, values=settings.target.values)
+            )
+        model = _bayes.bayesian_model(study, plain, progress)
+        findings += doubts if model is plain else [f for f in doubts if f.code == "candidate-set-aside"]
+        run = StudyResult(data, model, study, plain, n_jobs, progress)
         for section in SECTIONS:
             section(run)
     run.findings = by_gravity(replace(f, cell=f.cell or WHOLE) for f in [*findings, *run.findings])

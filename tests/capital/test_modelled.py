@@ -104,7 +104,7 @@ def test_the_risk_map_in_each_cut():
             "mean_loss": [10, 2000, 410],
         }
     )
-    whole = risk_map(cells)
+    whole = risk_map(cells, frequency_edges=[0.1, 1, 10, 100])
     assert whole.points.loc["EF"].tolist() == [10, 50, 500, "10 to 100", "10 to 100"]
     assert whole.table.loc["1,000 to 10,000", "0.1 to 1"] == 1000
     assert whole.table.to_numpy().sum() == 1500

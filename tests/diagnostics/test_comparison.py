@@ -113,6 +113,7 @@ def test_whole_models_by_capital_and_score():
     assert '"nothing"' in table.loc["broken", "note"]
 
 
+@pytest.mark.filterwarnings("ignore:The mixture chi-square gives")
 def test_each_null_gets_its_own_law():
     rng = np.random.default_rng(3)
     frame = pd.DataFrame(

@@ -228,3 +228,22 @@ def test_every_check_yields_a_finding_and_an_incumbent_is_judged(tmp_path):
 def test_mistakes_name_their_key(tmp_path, tables, message):
     with pytest.raises(InputError, match=message):
         run(tmp_path, **tables)
+
+
+def test_inference_switches_one_step_or_the_whole_chain(tmp_path):
+    events = frames()[0].assign(kind=lambda frame: np.where(frame.index < 3, "thin", "rest"))
+    quick = {"bayes": {"draws": 100, "tune": 100, "chains": 2}, "capital": {"levels": 0.99}}
+    whole = run(tmp_path, inference="bayes", **quick)
+    low, high = whole.results["total"]["interval"]["value_at_risk"]["0.99"]
+    assert low < whole.results["posterior"]["maximum_likelihood_capital"] < high
+    assert "posterior-partial" not in codes(whole)
+
+    one = run(
+        tmp_path,
+        events=events,
+        severity={"inference": "bayes"},
+        **quick | {"capital": {"cells": "kind", "levels": 0.99}},
+    )
+    assert "posterior-partial" in codes(one)
+    assert one.model.cells_["thin"].borrowed == ("severity", "frequency")
+    assert one.model.predict().sum() == pytest.approx(one._plain.predict().sum(), rel=0.1)

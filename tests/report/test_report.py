@@ -1,0 +1,143 @@
+import base64
+import csv
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import openpyxl
+import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from lossmodels import report
+from lossmodels.aggregation import aggregate
+from lossmodels.distributions import GeneralizedPareto, Lognormal, Poisson
+from lossmodels.errors._findings import holding
+from lossmodels.study import run_study
+from tests.consortia import TARGET, frames, write_study
+
+MARKUP, FORMULA, MATHS = "<b>", "=1+1", "$x^$"
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    folder, (events, members) = tmp_path_factory.mktemp("report"), frames()
+    events = events.replace({"member": {TARGET: MARKUP}, "event_type": {"Fraud": FORMULA, "Errors": MATHS}})
+    members = members.replace({"member": {TARGET: MARKUP}}).rename(columns={"assets": MATHS})
+    formula = {"formula": f"log(`{MATHS}`)"}
+    checks = {"bootstrap": 4, "goodness_of_fit": 0, "backtest_start": 2025, "members_left_out": 1}
+    tables = {
+        "target": {"member": MARKUP},
+        "scaling": formula,
+        "frequency": formula,
+        "severity": {"models": "spliced"},
+    }
+    with holding():
+        result = run_study(
+            write_study(folder, events, members, **tables, capital={"cells": "event_type"}, validation=checks)
+        )
+    report.write_results(result, folder)
+    return folder
+
+
+def test_users_text_stays_text_everywhere(out):
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert MARKUP not in page
+    assert all(html.escape(text) in page for text in (MARKUP, FORMULA, MATHS))
+    assert "plot is missing" not in page
+    plots = "".join(base64.b64decode(image).decode() for image in re.findall(r"base64,([^\"]+)", page))
+    assert f"Member's {MATHS}" in html.unescape(plots)
+    assert f"{MATHS}: VaR" in plots
+    cells = [
+        cell for row in openpyxl.load_workbook(out / "tables" / "tables.xlsx")["capital"] for cell in row
+    ]
+    assert {cell.data_type for cell in cells if cell.value == FORMULA} == {"s"}
+    with (out / "tables" / "capital.csv").open(encoding="utf-8-sig") as stream:
+        assert {row["cell"] for row in csv.DictReader(stream)} == {f"'{FORMULA}", MATHS, "total"}
+
+
+def test_the_first_screen_has_the_figure_its_interval_and_every_finding_is_somewhere(out):
+    results, page = (
+        json.loads((out / "results.json").read_text()),
+        html.unescape((out / "report.html").read_text()),
+    )
+    figures = [
+        results["total"]["value_at_risk"]["0.999"],
+        *results["total"]["interval"]["value_at_risk"]["0.999"],
+    ]
+    assert all(f"{figure:,.0f}" in page.partition("</header>")[0] for figure in figures)
+    assert [finding["message"] for finding in results["findings"] if finding["message"] not in page] == []
+
+
+def browse(page, folder):
+    """The console's messages, and the addresses that the page asked for."""
+    quiet = "gpu quic background-networking component-update sync extensions"
+    flags = [
+        "--headless",
+        "--no-first-run",
+        *(f"--disable-{name}" for name in quiet.split()),
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+    ]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    flags += [
+        f"--user-data-dir={folder / 'profile'}",
+        f"--log-net-log={folder / 'net.json'}",
+        "--enable-logging=stderr",
+        "--dump-dom",
+    ]
+    done = subprocess.run(
+        [shutil.which("chromium"), *flags, page.as_uri()],
+        capture_output=True,
+        text=True,
+        timeout=120,
+        check=True,
+    )
+    assert "</html>" in done.stdout
+    # The browser's own requests have no initiator; a file's have the origin "null" or "file://".
+    asked = re.findall(r'"initiator":"(?:null|file://)".*?"url":"([^"]+)"', (folder / "net.json").read_text())
+    return [line for line in done.stderr.splitlines() if ":CONSOLE" in line], asked
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not on the PATH")
+def test_a_browser_shows_no_error_and_asks_for_nothing(out, tmp_path):
+    assert browse(out / "report.html", tmp_path) == ([], [])
+    (faulty := tmp_path / "faulty.html").write_text(
+        '<img src="http://localhost/a.png"><script>fault()</script>'
+    )
+    assert all(browse(faulty, tmp_path))
+
+
+def axes():
+    return Figure().add_subplot()
+
+
+def test_tail_plots_allow_for_unequal_truncation():
+    rng, law = np.random.default_rng(0), stats.lognorm(1.5)
+    cuts = rng.choice([0.5, 1, 20], 20_000)
+    losses = law.isf(law.sf(cuts) * rng.random(len(cuts)))
+    ax = axes()
+    assert report.plot_survival(Lognormal(0, 1.5), losses, truncation=cuts, ax=ax) is ax
+    x, y = ax.lines[0].get_data()
+    assert_allclose(y[x < 100], law.sf(x[x < 100]) / law.sf(1), rtol=0.15)
+    x, y = report.plot_qq(law, losses, truncation=cuts, ax=axes()).lines[1].get_data()
+    assert_allclose(y[x < 30], x[x < 30], rtol=0.1)
+    assert report.plot_parameter_stability(losses[:500], ax=axes()).get_ylabel() == "GPD shape"
+
+
+def test_the_annual_loss_marks_var_and_says_when_es_is_infinite():
+    with holding():
+        ax = report.plot_annual_loss(aggregate(Poisson(10), GeneralizedPareto(1, 1)), ax=axes())
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == [
+        "99.9% VaR: 10,081",
+        "99.9% ES: infinite",
+    ]
+
+
+def test_a_rootogram_hangs_the_observed_from_the_expected():
+    bars = report.plot_rootogram(Poisson(1), [0, 0, 0, 0, 1], ax=axes()).patches
+    assert (bars[0].get_height(), bars[0].get_y()) == pytest.approx((2, np.sqrt(5 / np.e) - 2))
