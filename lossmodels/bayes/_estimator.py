@@ -121,6 +121,10 @@ class Bayesian(Estimator):
         """Simulated responses of the fitted rows, with a row for each parameter draw."""
         raise NotImplementedError
 
+    def _ceiling(self) -> float:
+        """The lowest censored response, above which the data cannot be set beside simulated ones."""
+        return np.inf
+
     def _statistics(self, values: Array, weights: Array) -> dict[str, float]:
         seen = ~np.isnan(values)
         if not seen.any():
@@ -191,16 +195,18 @@ class Bayesian(Estimator):
         """Statistics of the data beside those of 200 data sets simulated from the posterior, or from the ``prior``.
 
         ``p_value`` is the share of simulated figures above the observed one, ties counting half. Near 0 or 1, the
-        model does not reproduce that feature.
+        model does not reproduce that feature. With censoring, all values are cut at the lowest censored one.
         """
         check_is_fitted(self)
         check_level(level)
         values, weights = self._observed()
-        observed = pd.Series(self._statistics(values, weights))
+        observed = pd.Series(self._statistics(np.minimum(values, self._ceiling()), weights))
         # A vague prior may simulate amounts beyond the largest float, which are then shown as infinite.
         with np.errstate(over="ignore"):
             copies = self._replicates(_REPLICATES, generator(self.random_state), prior=prior)
-        figures = pd.DataFrame([self._statistics(copy, weights) for copy in copies]).dropna()
+        figures = pd.DataFrame(
+            [self._statistics(copy, weights) for copy in np.minimum(copies, self._ceiling())]
+        ).dropna()
         ends = np.quantile(figures, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0, method="inverted_cdf")
         table = pd.DataFrame(ends.T, observed.index, ["lower", "median", "upper"])
         table.insert(0, "observed", observed)

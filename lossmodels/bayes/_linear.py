@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from joblib import cpu_count
 from scipy import linalg, special
 
 from lossmodels.bayes._priors import Prior
@@ -95,7 +94,7 @@ class LinearPosterior:
         starts = (np.linalg.solve(self.transform, start), self._point_prior[0])
         mode = max((maximise(self._without_effects, each) for each in starts), key=lambda found: found.value)
         if len(self.weights) * (settings.draws + settings.tune) >= _WORTH_WORKERS:
-            settings = replace(settings, workers=min(settings.chains, cpu_count()))
+            settings = replace(settings, apart=True)
         if self.members is None:
             plain = _Whitened(self, mode.point, inverse_root(-mode.hessian))
             shift, root = rewhitened(plain, len(start), rng)
@@ -141,7 +140,7 @@ class _Whitened:
 
 
 class _Pooled:
-    """Each effect is measured from its conditional mean, in conditional deviations, as a quadratic likelihood gives them.
+    """Each effect is standardised by the conditional mean and deviation that a quadratic likelihood would give.
 
     That is the centred form for a member with a long record and the non-centred form for one with none, and it frees
     the coefficients from the effects. The change of variables is exact however poor the quadratic is.

@@ -16,7 +16,9 @@ _BACK = {"log": pt.exp, "atanh": pt.tanh, "logit": pt.sigmoid}
 
 
 def _log_ndtr(z: Any) -> Any:
-    return pm.logcdf(pm.Normal.dist(), z)
+    """PyMC's own has the root of 2 in single precision, which costs the eighth digit."""
+    x = -z / np.sqrt(2)
+    return pt.where(z < -1, pt.log(pt.erfcx(pt.abs(x)) / 2) - x**2, pt.log1p(-pt.erfc(-pt.minimum(x, 1)) / 2))
 
 
 TENSORS = Functions(pt.exp, pt.log, pt.log1p, pt.logaddexp, pt.log1mexp, _log_ndtr)
@@ -70,10 +72,11 @@ def count_rows(predictors: dict[str, Any], counts: Array, offset: Array) -> Any:
 def location_scale_rows(errors: str, predictors: list[Any], y: Array, floor: Array, censored: Array) -> Any:
     location, sigma = predictors[0], pt.exp(predictors[1])
     law = pm.Normal.dist() if errors == "normal" else pm.Logistic.dist()
+    log_cdf = _log_ndtr if errors == "normal" else lambda z: pm.logcdf(law, z)
     cut, z = np.isfinite(floor), (y - location) / sigma
     # Both laws are symmetric, so log S(z) is log F(-z).
-    own = pt.where(censored, pm.logcdf(law, -z), pm.logp(law, z) - predictors[1])
-    return own - cut * pm.logcdf(law, (location - np.where(cut, floor, y)) / sigma)
+    own = pt.where(censored, log_cdf(-z), pm.logp(law, z) - predictors[1])
+    return own - cut * log_cdf((location - np.where(cut, floor, y)) / sigma)
 
 
 def selection_rows(predictors: list[Any], y: Array) -> Any:

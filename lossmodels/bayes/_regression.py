@@ -94,7 +94,10 @@ class BayesianRegression(Bayesian, Regression):
             self.n_params_ += 1
             moments = {"estimate": self._effects.mean(axis=0), "std_error": self._effects.std(axis=0, ddof=1)}
             self.member_effects_ = pd.DataFrame(moments, self._members)
-        self._keep(prior, prior.keys, natural, chains, findings, self._effects)
+        keys = self._estimates.keys + [MEMBER] * (members is not None)
+        self._keep(
+            prior, keys, natural[:, [prior.keys.index(key) for key in keys]], chains, findings, self._effects
+        )
         return self
 
     def _number_members(self, frame: pd.DataFrame) -> Array | None:
@@ -163,7 +166,7 @@ class BayesianRegression(Bayesian, Regression):
         for rows in self._pieces(frame):
             data = [values[rows] for values in whole]
             predictors = [
-                to_natural(self._natural[picks], self._prior.keys, self._prior.links, back=True)[:, at.start]
+                self._points[picks, at.start]
                 if block.basis is None
                 else np.ascontiguousarray(self._predictor_draws(block.part, frame.iloc[rows], picks, data).T)
                 for block, at in zip(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Parallel, cpu_count, delayed
 
 from lossmodels.bayes._arviz import importing, mixing
 from lossmodels.distributions._special import Array
@@ -27,7 +27,8 @@ class Settings:
     target_accept: float
     #: What to call the run on stderr, or None for silence.
     title: str | None
-    workers: int = 1
+    #: Whether the chains are slow enough to be worth a process each.
+    apart: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ def inverse_root(information: Array) -> Array:
     return axes / np.sqrt(np.maximum(abs(values), 1e-2))
 
 
-def _chain(density: Density, size: int, settings: Settings, seed: int) -> Chains:
+def _chains(density: Density, size: int, settings: Settings, seed: int) -> Chains:
     with importing():
         from nutpie import sample
         from nutpie.compiled_pyfunc import from_pyfunc
@@ -67,23 +68,24 @@ def _chain(density: Density, size: int, settings: Settings, seed: int) -> Chains
         ["x"],
         make_initial_point_fn=lambda start: np.random.default_rng(start).uniform(-1.5, 1.5, size),
     )
-    options: dict[str, Any] = {name: getattr(settings, name) for name in ("draws", "tune", "target_accept")}
-    trace = sample(model, **options, chains=1, cores=1, seed=seed, progress_bar=False, save_warmup=False)
+    options: dict[str, Any] = {
+        name: getattr(settings, name) for name in ("draws", "tune", "chains", "target_accept")
+    }
+    trace = sample(model, **options, cores=1, seed=seed, progress_bar=False, save_warmup=False)
     stats = {name: trace["sample_stats"][name].to_numpy() for name in ("diverging", "energy", "n_steps")}
     return Chains(trace["posterior"]["x"].to_numpy(), stats)
 
 
 def run_once(density: Density, size: int, settings: Settings, rng: np.random.Generator) -> Chains:
-    """Each chain has its own seed, so the draws do not depend on the number of workers."""
-    jobs = (
-        delayed(_chain)(density, size, settings, int(s)) for s in rng.integers(2**31, size=settings.chains)
-    )
-    running = Parallel(settings.workers, return_as="generator")(jobs)
+    """Each batch of chains has its own seed, so the draws do not depend on the number of workers."""
+    batches = [replace(settings, chains=1)] * settings.chains if settings.apart else [settings]
+    jobs = [delayed(_chains)(density, size, batch, int(rng.integers(2**31))) for batch in batches]
+    running = Parallel(min(len(jobs), cpu_count()), return_as="generator")(jobs)
     if settings.title is not None:
         from rich.console import Console
         from rich.progress import track
 
-        running = track(running, settings.title, total=settings.chains, console=Console(file=sys.stderr))
+        running = track(running, settings.title, total=len(jobs), console=Console(file=sys.stderr))
     done = list(running)
     stats = {name: np.concatenate([chain.stats[name] for chain in done]) for name in done[0].stats}
     return Chains(np.concatenate([chain.points for chain in done]), stats)

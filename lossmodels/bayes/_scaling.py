@@ -120,12 +120,15 @@ class BayesianLogSizeRegression(_Scaling, LogSizeRegression):
         return SizeMixture(tuple(laws if above is None else from_floor(laws, above)))
 
     def _simulate(self, predictors: list[Any], data: list[Array], rng: np.random.Generator) -> Array:
-        (values, floor, censored), sigma = data, np.exp(predictors[1])
+        (values, floor, _), sigma = data, np.exp(predictors[1])
         log_survival = special.log_ndtr if self.errors == "normal" else special.log_expit
         level = log_survival((predictors[0] - floor) / sigma) - rng.standard_exponential(len(values))
         errors = -special.ndtri_exp(level) if self.errors == "normal" else np.log(-np.expm1(level)) - level
-        simulated = predictors[0] + sigma * errors
-        return np.where(censored, np.minimum(simulated, values), simulated)
+        return predictors[0] + sigma * errors
+
+    def _ceiling(self) -> float:
+        values, _, censored = self._posterior.likelihood.data
+        return float(values[censored].min(initial=np.inf))
 
     def _pymc_rows(self, predictors: list[Any], data: list[Array]) -> Any:
         from lossmodels.bayes._pymc import location_scale_rows

@@ -23,8 +23,14 @@ from lossmodels.severity._sample import Sample
 from lossmodels.severity._severity import LikelihoodSeverity
 
 SHAPE = ("tail", "shape")
-#: The splice's threshold is averaged over at most this many amounts.
-_GRID = 10
+#: At how many of a splice's thresholds the evidence is computed, and at how many of those the sampler runs.
+_WEIGHED, _SAMPLED = 60, 10
+
+
+def _systematic(log_weights: Array, size: int) -> tuple[Array, Array]:
+    """The positions at ``size`` evenly spaced quantiles of the weights, and how many fall on each."""
+    levels = (np.arange(size) + 0.5) / size
+    return np.unique(np.searchsorted(special.softmax(log_weights).cumsum(), levels), return_counts=True)
 
 
 def _row_scores(law: SizeLaw, rows: Sample) -> Array:
@@ -47,11 +53,13 @@ class _Sizes(Bayesian, LikelihoodSeverity):
         findings = [f for f in self._set_twin_aside() if f.category is not InfiniteWarning]
         self._models, log_weights = self._candidates(sample)
         rng, fixed = generator(self.random_state), getattr(self, "threshold", None)
-        self._priors = [m.prior().overridden(self.priors, threshold=fixed, sizes=True) for m in self._models]
-        posteriors = [SizePosterior(*pair) for pair in zip(self._models, self._priors, strict=True)]
+        priors = [m.prior().overridden(self.priors, threshold=fixed, sizes=True) for m in self._models]
+        posteriors = [SizePosterior(*pair) for pair in zip(self._models, priors, strict=True)]
         if len(posteriors) > 1:
             log_weights = log_weights + [posterior.log_evidence(rng) for posterior in posteriors]
-        self._probabilities = special.softmax(log_weights)
+        kept, counts = _systematic(log_weights, _SAMPLED)
+        posteriors, self._probabilities = [posteriors[k] for k in kept], counts / _SAMPLED
+        self._models = [posterior.model for posterior in posteriors]
         chains, self._chosen = sample_sizes(posteriors, self._probabilities, self._settings(), rng)
         self._values, keys = np.concatenate(chains.points), self._estimates.keys
         reported = np.empty((len(self._values), len(keys)))
@@ -67,9 +75,9 @@ class _Sizes(Bayesian, LikelihoodSeverity):
             findings.append(
                 Finding("warning", "infinite-mean", message, figure=share, category=InfiniteWarning)
             )
-        self._likeliest = int(self._probabilities.argmax())
+        self._central = int(np.searchsorted(self._probabilities.cumsum(), 0.499))
         self._note_thresholds()
-        self._keep(self._priors[self._likeliest], keys, natural, chains, findings)
+        self._keep(posteriors[self._central].prior, keys, natural, chains, findings)
 
     def _note_thresholds(self) -> None:
         """Only a splice has any to record."""
@@ -99,8 +107,8 @@ class _Sizes(Bayesian, LikelihoodSeverity):
         return self._models[0].sample.losses, self._models[0].sample.weights
 
     def _prior_laws(self, size: int, floor: float, rng: np.random.Generator) -> list[SizeLaw]:
-        """At the likeliest threshold. Expert statements enter by resampling."""
-        model, values = self._models[self._likeliest], self._prior.sample(500 * size, rng)
+        """At the central threshold. Expert statements enter by resampling."""
+        model, values = self._models[self._central], self._prior.sample(500 * size, rng)
         with np.errstate(all="ignore"):
             p = columns(values)
             log_weights = model.expert_weight(ARRAYS, p, self._prior.statements) + np.zeros((len(values), 1))
@@ -121,13 +129,15 @@ class _Sizes(Bayesian, LikelihoodSeverity):
         floor = float(rows.truncation.min())
         laws = self._prior_laws(size, floor, rng) if prior else self._law_draws(floor, self._picks(size))
         levels = rng.standard_exponential((size, len(rows.losses)))
-        copies = np.array(
+        return np.array(
             [
                 law._at_log_survival(law.logsf(rows.truncation) - e)
                 for law, e in zip(laws, levels, strict=True)
             ]
         )
-        return np.where(rows.censored, np.minimum(copies, rows.losses), copies)
+
+    def _ceiling(self) -> float:
+        return float(self._models[0].sample.limits.amounts.min(initial=np.inf))
 
     def _more_variables(self) -> tuple[dict[str, Array], dict[str, Any], dict[str, list[str]]]:
         variables = {"standard": self._prior.standard(self._values)}
@@ -138,7 +148,7 @@ class _Sizes(Bayesian, LikelihoodSeverity):
     def _pymc_model(self) -> Any:
         from lossmodels.bayes._pymc import size_model
 
-        return size_model(self._models[self._likeliest], self._prior)
+        return size_model(self._models[self._central], self._prior)
 
     def tail_index_interval(self, level: float = 0.95) -> tuple[float, float]:
         """The equal-tailed credible interval of the GPD shape ξ."""
@@ -198,7 +208,7 @@ class BayesianSplicedSeverity(_Sizes, SplicedSeverity):
 
     With no ``threshold``, all the twin's candidates are equally likely beforehand, and the posterior is averaged over
     a grid that stands for them. ``threshold_probabilities_`` has the grid's probabilities. ``threshold_`` is the
-    likeliest, and ``model_`` is the model at it.
+    median, and ``model_`` is the model at it.
     """
 
     body: str = "lognormal"
@@ -226,17 +236,16 @@ class BayesianSplicedSeverity(_Sizes, SplicedSeverity):
         if len(profile) > 1:
             # A coarse search tries only some candidates, and each then stands for its neighbours.
             stands_for = np.gradient(np.searchsorted(sample.exact.amounts, thresholds))
-        shares = special.softmax(np.where(np.isfinite(loglik), loglik, -np.inf) + np.log(stands_for)).cumsum()
-        rows, counts = np.unique(
-            np.searchsorted(shares, (np.arange(_GRID) + 0.5) / _GRID), return_counts=True
-        )
+        # Flattened, since the evidence can favour a threshold that the profile does not.
+        loglik = 0.7 * np.where(np.isfinite(loglik), loglik, -np.inf)
+        rows, counts = _systematic(loglik + np.log(stands_for), _WEIGHED)
         form = self.tail_weight == "free", bool(self.continuous), self._start
         return [SpliceModel(sample, float(u), *form) for u in thresholds[rows]], np.log(counts) - loglik[rows]
 
     def _note_thresholds(self) -> None:
         grid = pd.Index([model.threshold for model in self._models], name="threshold")
         self.threshold_probabilities_ = pd.Series(self._probabilities, grid, name="probability")
-        self.threshold_ = float(grid[self._likeliest])
+        self.threshold_ = float(grid[self._central])
 
     def laws_by_threshold(self, thresholds: Any = 20, *, above: float | None = None) -> dict[float, SizeLaw]:
         """Refused: the posterior already averages over thresholds."""

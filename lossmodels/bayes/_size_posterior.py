@@ -13,7 +13,7 @@ from lossmodels.distributions._special import Array
 from lossmodels.errors import IdentificationError
 
 _STEP = 1e-5
-_BRIEF_TUNING = 100
+_BRIEF_TUNING = 60
 
 
 def columns(points: Array) -> list[Array]:
@@ -70,8 +70,8 @@ class SizePosterior:
     def log_evidence(self, rng: np.random.Generator) -> float:
         """The log marginal likelihood, by importance sampling from a wide Student law."""
         proposal = stats.multivariate_t(np.zeros(self.size), 1.3 * np.eye(self.size), df=4)
-        points = proposal.rvs(2000, random_state=rng)
-        ratios = np.concatenate([self.log_density(x) for x in np.split(points, 20)]) - proposal.logpdf(points)
+        points = proposal.rvs(1000, random_state=rng)
+        ratios = np.concatenate([self.log_density(x) for x in np.split(points, 10)]) - proposal.logpdf(points)
         return float(special.logsumexp(ratios) - np.log(len(points)) + np.linalg.slogdet(self.root)[1])
 
 

@@ -41,14 +41,16 @@ def is_bayesian(model: Any) -> bool:
 class Posterior:
     """``draws`` joint draws of a fitted `LossModel`'s parameters, each with its own annual loss distribution.
 
-    The cap, the engine and the dependence between cells are the model's, and hold within each draw.
+    The cap, the engine and the dependence between cells are the model's, and hold within each draw. By default there
+    are 400 draws, falling to 100 as the cells go from 4 to 16.
     """
 
-    def __init__(self, model: Any, *, draws: int = 400) -> None:
+    def __init__(self, model: Any, *, draws: int | None = None) -> None:
         if not is_bayesian(model):
             raise ParameterError(
                 "No step of this model is Bayesian, so it has no posterior. Use the bootstrap."
             )
+        draws = int(np.clip(1600 // len(model.cells_), 100, 400)) if draws is None else draws
         if not isinstance(draws, Integral) or draws < 20:
             raise ParameterError(f"draws must be a whole number from 20 up, not {draws!r}.")
         self._model, self._size = model, int(draws)
@@ -131,19 +133,19 @@ class Posterior:
         names = pd.MultiIndex.from_tuples(keys, names=["cell", "measure", "level"])
         return pd.DataFrame(np.hstack(columns), columns=names).rename_axis("draw")
 
-    def measures(self, levels: Any, credible: float = 0.9) -> pd.DataFrame:
+    def measures(self, levels: Any, *, confidence: float = 0.9) -> pd.DataFrame:
         """The posterior of VaR and ES, the total's rows first.
 
         The columns are cell, measure, level, ``estimate`` (the median), the equal-tailed ``lower`` and ``upper``, and
-        ``infinite_share``. This is the uncertainty of the true figure; the predictive VaR is that of `distribution`.
+        ``share_infinite``. This is the uncertainty of the true figure; the predictive VaR is that of `distribution`.
         """
-        tail, draws = (1 - checked_level(credible)) / 2, self.measure_draws(levels)
+        tail, draws = (1 - checked_level(confidence)) / 2, self.measure_draws(levels)
         estimate, lower, upper = np.quantile(draws, [0.5, tail, 1 - tail], axis=0, method="inverted_cdf")
         return draws.columns.to_frame(index=False).assign(
             estimate=estimate,
             lower=lower,
             upper=upper,
-            infinite_share=np.isinf(draws.to_numpy()).mean(axis=0),
+            share_infinite=np.isinf(draws.to_numpy()).mean(axis=0),
         )
 
     @property

@@ -1,0 +1,99 @@
+"""The posterior of the annual loss."""
+
+import pickle
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from lossmodels import bayes
+from lossmodels.aggregation import aggregate, combine
+from lossmodels.aggregation._combine import mixture
+from lossmodels.bayes._twins import twin_of
+from lossmodels.data import LossData
+from lossmodels.distributions import GeneralizedPareto, Lognormal, Poisson
+from lossmodels.errors._findings import holding
+from lossmodels.pipeline import LossModel
+from lossmodels.pipeline._averaged import Averaged
+from lossmodels.pipeline._posterior import Posterior, is_bayesian
+from lossmodels.severity import ParametricSeverity
+from tests import consortia
+from tests.bayes.simulated import QUICK, quietly
+
+
+@cache
+def chain():
+    plain = consortia.chain(severity=ParametricSeverity())
+    steps = {name: twin_of(getattr(plain, name), **QUICK) for name in ("scaling", "frequency", "severity")}
+    return consortia.fitted(**steps, cells="event_type", cap=5e7)
+
+
+def test_the_predictive_total_is_that_of_simulated_years():
+    posterior, rng, years = Posterior(chain(), draws=20), np.random.default_rng(0), 10_000
+    cells = []
+    for pairs in posterior._laws.values():
+        counts = [frequency.sample(years, random_state=rng) for frequency, _ in pairs]
+        sizes = [pair[1].sample(n.sum(), random_state=rng) for pair, n in zip(pairs, counts, strict=True)]
+        assert max(each.max() for each in sizes) <= 5e7
+        cells.append(
+            [
+                np.sort(np.bincount(np.repeat(range(years), n), x, years))
+                for n, x in zip(counts, sizes, strict=True)
+            ]
+        )
+    # Sorted years of one draw, added over cells, are comonotone given that draw.
+    for name, totals in (
+        *zip(posterior._laws, map(np.array, cells), strict=True),
+        (None, np.sum(cells, axis=0)),
+    ):
+        law = posterior.distribution(name)
+        assert (totals > law.value_at_risk(0.99)).mean() == pytest.approx(
+            0.01, rel=0.1
+        )  # 4.5 standard errors
+        assert np.sort(totals, axis=None)[-2000:].mean() == pytest.approx(
+            law.expected_shortfall(0.99), rel=0.05
+        )
+    assert posterior.expected_losses().sum() == pytest.approx(law.mean())
+    table, plain = posterior.measures([0.99]), consortia.fitted(cells="event_type", cap=5e7)
+    assert table["cell"].tolist() == ["total"] * 2 + ["Errors"] * 2 + ["Fraud"] * 2
+    assert table["lower"][0] < plain.predict_distribution().value_at_risk(0.99) < table["upper"][0]
+    assert is_bayesian(chain()) and not is_bayesian(plain)
+    assert pickle.loads(pickle.dumps(posterior)).expected_losses().equals(posterior.expected_losses())
+
+
+def test_averaging_quantile_tables_matches_the_exact_mixture():
+    years = [aggregate(Poisson(rate), Lognormal(0, sigma)) for rate, sigma in ((0.5, 2), (3, 1), (10, 1.5))]
+    exact, averaged = mixture(years), Averaged([combine({"only": year}) for year in years])
+    for measure in ("value_at_risk", "expected_shortfall"):
+        levels = [0.5, 0.99, 0.999]
+        assert getattr(averaged, measure)(levels) == pytest.approx(getattr(exact, measure)(levels), rel=1e-3)
+
+
+def test_the_severity_draw_moves_the_rate_below_the_threshold():
+    """From a floor under the threshold, the rate of recorded losses must stay what the counts say."""
+    losses = Lognormal(0, 1).above(1).sample(400, random_state=0)
+    data = LossData(
+        pd.DataFrame({"year": np.repeat(range(2010, 2020), 40), "loss": losses, "threshold": 1.0})
+    )
+    model = LossModel(severity=bayes.BayesianParametricSeverity(**QUICK), floor=0.3)
+    posterior = Posterior(quietly(model, data), draws=50)
+    rates, shares = np.transpose([(n.mean(), x.sf(1)) for n, x in posterior._laws["all"]])
+    assert rates.std() > 5
+    assert rates * shares == pytest.approx(40, rel=1e-6)
+    assert "frequency" in consortia.codes(posterior)["posterior-partial"].message
+
+
+def test_the_share_of_draws_without_a_mean_is_reported():
+    losses = GeneralizedPareto(0.95, 1, 1).sample(100, random_state=0)
+    data = LossData(
+        pd.DataFrame({"year": np.repeat(range(2010, 2020), 10), "loss": losses, "threshold": 1.0})
+    )
+    model = quietly(LossModel(severity=bayes.BayesianGeneralizedParetoTail(1, **QUICK)), data)
+    posterior = Posterior(model, draws=40)
+    share = np.mean([size.tail_index >= 1 for _, size in posterior._laws["all"]])
+    assert 0 < share == consortia.codes(posterior)["posterior-infinite-mean"].figure < 1
+    assert posterior.measures(0.99)["share_infinite"].tolist() == [0, share] * 2
+    with holding():
+        assert np.isfinite(posterior.distribution().value_at_risk(0.99))
+    assert posterior.expected_losses()["all"] == np.inf
