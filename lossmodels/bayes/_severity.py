@@ -117,7 +117,7 @@ class _Sizes(Bayesian, LikelihoodSeverity):
             usable = (
                 np.isfinite(log_weights)
                 & (reach > -500)
-                & (abs(np.hstack(model.reported(p))[:, 1:]) < 30).all(1)[:, None]
+                & (abs(np.hstack(model.reported(p))[:, 1:]) < 30).all(axis=1, keepdims=True)
             )
         chosen = rng.choice(
             len(values), size, p=special.softmax(np.where(usable, log_weights, -np.inf)[:, 0])

@@ -53,7 +53,8 @@ class Posterior:
         draws = int(np.clip(1600 // len(model.cells_), 100, 400)) if draws is None else draws
         if not isinstance(draws, Integral) or draws < 20:
             raise ParameterError(f"draws must be a whole number from 20 up, not {draws!r}.")
-        self._model, self._size = model, int(draws)
+        self._model: Any = model
+        self._size: int = int(draws)
         self._years: dict[str | None, list[LossDistribution]] = {}
         self._mixed: dict[str | None, LossDistribution] = {}
         self._noted: dict[tuple[str | None, str], Finding] = {}
