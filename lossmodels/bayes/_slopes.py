@@ -112,4 +112,6 @@ class RowSlopes:
     def __call__(self, predictors: list[Any]) -> Slopes:
         value, first, _ = self.likelihood.model(predictors, *self.likelihood.data)
         pairs = zip(first, predictors, strict=True)
-        return float(value @ self.weights), [f * self.weights if np.ndim(p) else f @ self.weights for f, p in pairs]
+        return float(value @ self.weights), [
+            f * self.weights if np.ndim(p) else f @ self.weights for f, p in pairs
+        ]

@@ -79,7 +79,10 @@ def test_the_severity_draw_moves_the_rate_below_the_threshold():
     model = LossModel(severity=bayes.BayesianParametricSeverity(**QUICK), floor=0.3)
     posterior = Posterior(quietly(model, data), draws=50)
     rates, shares = np.transpose([(n.mean(), x.sf(1)) for n, x in posterior._laws["all"]])
-    assert rates.std() > 5
+    twin = ParametricSeverity().fit(losses, truncation=1)
+    laws = [Lognormal(*p) for p in np.random.default_rng(0).multivariate_normal(twin.params_, twin.cov_, 500)]
+    # The deviation of 50 skewed draws is itself uncertain by about 13%.
+    assert np.log(shares).std() == pytest.approx(np.std([x.logsf(1) - x.logsf(0.3) for x in laws]), rel=0.4)
     assert rates * shares == pytest.approx(40, rel=1e-6)
     assert "frequency" in consortia.codes(posterior)["posterior-partial"].message
 
