@@ -25,6 +25,15 @@ from lossmodels.likelihood._linear import Likelihood
 from tests.bayes.simulated import QUICK, TWINS, data_for, pair, quietly, rows
 
 
+@pytest.fixture(autouse=True)
+def no_compiler():
+    """PyTensor would otherwise compile C to fold constants, which takes minutes with an empty cache."""
+    import pytensor
+
+    with pytensor.config.change_flags(cxx=""):
+        yield
+
+
 def pymc_value(model, expression, **point):
     """Evaluated without compiling, which would take longer than all the sampling."""
     import pytensor
