@@ -6,11 +6,25 @@ Usage: python -m validation.bench [JOB ...]      Run it on an otherwise idle mac
 import os
 import platform
 import sys
+import tempfile
+from collections.abc import Iterator
 
 from lossmodels.errors._findings import holding
 from validation import _bench_peers, _bench_scale
+from validation._timing import Measured
 
-JOBS = {name: job for module in (_bench_peers, _bench_scale) for name, job in module.JOBS.items()}
+
+def bayes() -> Iterator[Measured]:
+    """PyMC is loaded for this job alone, and with an empty cache, so that its compiling counts."""
+    with tempfile.TemporaryDirectory() as cache:
+        os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={cache}"
+        from validation import _bench_bayes
+
+        yield from _bench_bayes.bayes()
+
+
+# A child's peak memory starts from its parent's, so the whole studies run before the peers are loaded.
+JOBS = _bench_scale.JOBS | _bench_peers.JOBS | {"bayes": bayes}
 
 if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")

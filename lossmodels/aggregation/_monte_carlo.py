@@ -1,12 +1,13 @@
 """Simulation of years, in blocks of bounded memory."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import effective_n_jobs
 
 from lossmodels.aggregation._annual import Compound
 from lossmodels.aggregation._distribution import LossDistribution
@@ -38,14 +39,17 @@ def in_blocks(
         return start, work(min(size, years - start), np.random.Generator(stream))
 
     # NumPy lets go of the interpreter's lock while it draws, so threads fill the cores and start at once.
-    pool = Parallel(n_jobs if len(starts) > 1 else 1, prefer="threads", return_as="generator")
-    results = pool(delayed(run)(start) for start in starts)
-    if not progress:
-        return results
-    from rich.console import Console
-    from rich.progress import track
+    pool = ThreadPoolExecutor(effective_n_jobs(n_jobs))
+    try:
+        results: Iterable[tuple[int, Any]] = pool.map(run, starts)
+        if progress:
+            from rich.console import Console
+            from rich.progress import track
 
-    return iter(track(results, "Simulating years", total=len(starts), console=Console(stderr=True)))
+            results = track(results, "Simulating years", total=len(starts), console=Console(stderr=True))
+        yield from results
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def in_pieces(

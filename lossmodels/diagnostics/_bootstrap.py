@@ -176,9 +176,7 @@ def _capital_findings(
     if len(draws) < _ENOUGH_REFITS:
         message += f" With under {_ENOUGH_REFITS} refits its ends are rough."
     if spread > _WIDE:
-        message += (
-            f" Its ends differ by a factor of {amount(spread)}: the data say little about this figure."
-        )
+        message += f" Its ends differ by a factor of {amount(spread)}: the data say little about this figure."
     findings = [Finding("warning" if spread > _WIDE else "pass", "capital-interval", message, figure=spread)]
     if row["estimate"] > 0:
         bias = row["bias"] / row["estimate"]

@@ -20,6 +20,8 @@ _SMALL = 600
 # A gain in log-likelihood that no handful of rows can give, so that no lesser maximum competes.
 _CLEAR = 25.0
 _LOG_ALPHA = 40.0
+# On a sample several times this size, each start first climbs on so many of the rows.
+_REHEARSAL = 8192
 
 
 class Family(Protocol):
@@ -59,9 +61,22 @@ class CountSearch:
             limit = np.concatenate(
                 [np.full(len(b.names), np.inf if b.link is None else _LOG_ALPHA) for b in likelihood.blocks]
             )
+            tried: list[Array] = []
             for start in family.starts(self):
-                found.append(maximise(likelihood, start, lower=-limit, upper=limit))
+                start = self._rehearsed(family, start, limit)
+                if not any(np.allclose(start, other, rtol=0, atol=1e-5) for other in tried):
+                    tried.append(start)
+                    found.append(maximise(likelihood, start, lower=-limit, upper=limit))
         return highest(self._found[family])
+
+    def _rehearsed(self, family: Family, start: Array, limit: Array) -> Array:
+        """Where a start leads on some of the rows, if those pin down every parameter; else the start itself."""
+        if len(self.y) < 4 * _REHEARSAL or not family.nested():
+            return start
+        rough = maximise(self._some.likelihood(family), start, lower=-limit, upper=limit, max_iter=25)
+        rows_weight = self._some.each.mean()
+        firm = rough.converged and np.linalg.eigvalsh(-rough.hessian)[0] > 10 * rows_weight
+        return rough.point if firm else start
 
     def best(self, family: Family) -> Any:
         """The simplest family, this or one nested in it, that reaches the highest likelihood."""
@@ -75,8 +90,15 @@ class CountSearch:
 
     @cached_property
     def positives(self) -> "CountSearch":
-        """The rows with a positive count, in the same coordinates."""
-        kept = self.y > 0
+        """The rows with a positive count."""
+        return self._among(self.y > 0)
+
+    @cached_property
+    def _some(self) -> "CountSearch":
+        return self._among(np.sort(np.random.default_rng(0).choice(len(self.y), _REHEARSAL, replace=False)))
+
+    def _among(self, kept: Array) -> "CountSearch":
+        """Some of the rows, in the same coordinates."""
         blocks = {
             p: b if b.basis is None else replace(b, basis=b.basis[:, kept]) for p, b in self.blocks.items()
         }

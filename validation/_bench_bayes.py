@@ -5,6 +5,7 @@ compiling counts; imports do not. The effective size is the least bulk ESS over 
 """
 
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import arviz as az
@@ -15,7 +16,7 @@ import pymc as pm
 
 from lossmodels.bayes import BayesianZeroInflatedNegativeBinomial
 from validation import sources
-from validation._table import Check, report
+from validation._timing import Measured, require
 
 TERMS = ["female", "single", "kid5", "phd", "ment"]
 NAMES = ["Intercept", *TERMS]
@@ -51,25 +52,19 @@ def _plain(frame: pd.DataFrame, seed: int) -> Any:
         return pm.sample(random_seed=seed, progressbar=False)
 
 
-def effective_draws_a_second(seed: int = 0) -> tuple[float, float]:
-    """Ours and plain PyMC's. The two posteriors must agree, or the race means nothing."""
+def bayes(seed: int = 0) -> Iterator[Measured]:
     frame, start = articles(), time.perf_counter()
     ours = _ours(frame, seed)
     middle = time.perf_counter()
     plain = _plain(frame, seed)
-    end, parts = time.perf_counter(), ("count", "dispersion", "zero")
+    end, parts = time.perf_counter(), ours.params_.index.unique("part")
     ess = min(float(az.ess(plain)[part].min()) for part in parts)
     means = np.hstack([plain["posterior"][part].mean(("chain", "draw")) for part in parts])
     gaps = abs(means - ours.params_) / ours.std_errors_ / np.sqrt(1 / ess + 1 / ours.ess_)
-    print(
-        f"ours: {ours.ess_:.0f} in {middle - start:.1f} s; plain PyMC {pm.__version__}: {ess:.0f} in "
-        f"{end - middle:.1f} s"
+    require(gaps.max() < 4.5, f"the posterior means differ by {gaps.max():.1f} Monte Carlo errors")
+    yield Measured(
+        "times the effective draws a second of plain PyMC",
+        ours.ess_ / (middle - start) / (ess / (end - middle)),
+        2,
+        f"{ours.ess_:.0f} in {middle - start:.1f} s against {ess:.0f} in {end - middle:.1f} s (PyMC {pm.__version__}).",
     )
-    if gaps.max() > 4.5:
-        raise AssertionError(f"The posterior means differ by {gaps.max():.1f} Monte Carlo errors.")
-    return ours.ess_ / (middle - start), ess / (end - middle)
-
-
-if __name__ == "__main__":
-    figures = effective_draws_a_second()
-    report([Check("Bayesian ZINB over plain PyMC", figures[0] / figures[1], 2, 0, or_higher=True)])
