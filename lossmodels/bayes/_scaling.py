@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from lossmodels.bayes._laws import SizeMixture, from_floor
+from lossmodels.bayes._laws import from_floor
 from lossmodels.bayes._regression import MEMBER, BayesianRegression, Part
 from lossmodels.bayes._slopes import SelectionSlopes
 from lossmodels.distributions import SizeLaw
+from lossmodels.distributions._size_mixture import SizeMixture
 from lossmodels.distributions._special import Array
 from lossmodels.errors import DataError, Finding, InfiniteWarning, ParameterError
 from lossmodels.errors._findings import announce

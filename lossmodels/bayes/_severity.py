@@ -9,12 +9,13 @@ from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
 from lossmodels.bayes._estimator import Bayesian
-from lossmodels.bayes._laws import SizeMixture, from_floor
+from lossmodels.bayes._laws import from_floor
 from lossmodels.bayes._priors import to_natural
 from lossmodels.bayes._size_models import ARRAYS, LognormalModel, SizeModel, SpliceModel, TailModel
 from lossmodels.bayes._size_posterior import SizePosterior, columns, sample_sizes
 from lossmodels.distributions import SizeLaw
 from lossmodels.distributions._law import generator
+from lossmodels.distributions._size_mixture import SizeMixture
 from lossmodels.distributions._special import Array
 from lossmodels.errors import Finding, InfiniteWarning, ParameterError
 from lossmodels.errors._findings import holding

@@ -14,7 +14,7 @@ from rich.text import Text
 from lossmodels.data import LossData
 from lossmodels.errors import Finding
 from lossmodels.errors._findings import by_gravity
-from lossmodels.errors._wording import amount, heading
+from lossmodels.errors._wording import amount, counted, heading, span_of
 from lossmodels.report._blocks import shown
 from lossmodels.report._headline import gravest, headline
 from lossmodels.study import StudyResult
@@ -80,7 +80,7 @@ def show_data(data: LossData, findings: Sequence[Finding]) -> None:
         f"The losses sum to {amount(data.events['loss'].sum())}; the largest is {amount(data.events['loss'].max())}."
     )
     say(
-        f"{data.members['member'].nunique():,} member(s), {years.min()} to {years.max()}, "
+        f"{counted(data.members['member'].nunique(), 'member')}, {span_of(years.min(), years.max())}, "
         f"{amount(data.exposure.sum())} years observed in all."
     )
     say(_columns_line(data))

@@ -10,6 +10,9 @@ import pandas as pd
 from lossmodels.data._sources import Rows
 from lossmodels.distributions._special import Array
 from lossmodels.errors import DataError, DataWarning, Finding
+from lossmodels.errors._wording import span_of
+
+_DAY = np.timedelta64(1, "D")
 
 
 def _first_day(years: Any) -> Array:
@@ -22,7 +25,7 @@ def _year(day: Any) -> int:
 
 def _day(value: Any, name: str) -> Any:
     if re.fullmatch(r"-?[0-9]{1,4}", text := str(value).strip()):
-        return _first_day(int(text) + 1) - 1 if name == "end" else _first_day(int(text))
+        return _first_day(int(text) + 1) - _DAY if name == "end" else _first_day(int(text))
     try:
         if re.match(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", text):
             return np.datetime64(text[:10], "D")
@@ -44,7 +47,7 @@ class Window:
 
     def shares(self, years: Array) -> Array:
         first, following = _first_day(years), _first_day(years + 1)
-        covered = np.minimum(following, self.end + 1) - np.maximum(first, self.start)
+        covered = np.minimum(following, self.end + _DAY) - np.maximum(first, self.start)
         return np.maximum(covered / (following - first), 0.0)
 
     def holds(self, years: Array, dates: Array | None) -> Array:
@@ -53,7 +56,7 @@ class Window:
 
 def _chosen(start: Any, end: Any, years: Array, dates: Array | None) -> Window:
     first, last = (
-        (_first_day(years.min()), _first_day(years.max() + 1) - 1)
+        (_first_day(years.min()), _first_day(years.max() + 1) - _DAY)
         if dates is None
         else (dates.min(), dates.max())
     )
@@ -95,7 +98,7 @@ def find_window(
 def _findings(window: Window, dates: Array | None, has_members: bool, start: Any, end: Any) -> list[Finding]:
     if not has_members and (start is None or end is None):
         span = (
-            f"the whole years {window.years[0]} to {window.years[-1]}"
+            f"all of {span_of(window.years[0], window.years[-1])}"
             if dates is None
             else f"{window.start} to {window.end}"
         )

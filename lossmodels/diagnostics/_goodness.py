@@ -24,6 +24,8 @@ from lossmodels.pipeline._choice import label
 DISTANCES = ["Kolmogorov-Smirnov", "Cramér-von Mises", "Anderson-Darling", "upper-tail Anderson-Darling"]
 _COUNT_TESTS = ["zeros", "rootogram", "dispersion"]
 _MOST_BARS = 40
+# The verdict takes the smaller of two p-values, doubled. With fewer samples it could never reach 5%.
+_FEWEST_SAMPLES = 39
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -133,7 +135,7 @@ def goodness_of_fit(
         raise ParameterError(
             "These tests are for continuous severities and parametric counts. Use backtest instead."
         )
-    first, *rest = seeds(random_state, whole("n_boot", n_boot, 19) + 1)
+    first, *rest = seeds(random_state, whole("n_boot", n_boot, _FEWEST_SAMPLES) + 1)
     observed, transforms = _statistics(sample, fitted, np.random.default_rng(first))
     draws = run_all(
         partial(_simulated, sample, fitted), rest, n_jobs=n_jobs, progress="Goodness of fit" * progress

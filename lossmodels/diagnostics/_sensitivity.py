@@ -187,7 +187,7 @@ def _finding(kind: str, rows: pd.DataFrame) -> Finding:
     notable = not 1 / _NOTABLE <= worst["ratio"] <= _NOTABLE
     message = (
         f"Capital is {'' if notable else 'not very '}sensitive to {subject}. It moves most, by "
-        f"{worst['ratio'] - 1:+.0%} "
+        f"{worst['ratio'] - 1:+z.0%} "
         f"to {amount(worst['value_at_risk'])}, in the case: {worst['change']}.{note}"
     )
     return Finding("warning" if notable else "pass", code, message, figure=float(worst["ratio"]))

@@ -38,6 +38,15 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e18 else f"{value:.4g}"
 
 
+def span_of(first: Any, last: Any) -> str:
+    return f"{first}" if first == last else f"{first} to {last}"
+
+
+def counted(number: float, one: str, many: str = "") -> str:
+    """A number with its noun: "1 loss", "2,000 losses"."""
+    return f"{number:,.0f} {one if number == 1 else many or one + 's'}"
+
+
 _WORDS = {
     "entropic_value_at_risk": "EVaR",
     "value_at_risk": "VaR",

@@ -160,6 +160,7 @@ class Chain:
                 notes.append(Finding("warning", "offset-averaged", message, category=ApproximationWarning))
             self.counters[name] = counter
             laws = counter.target_law(self.target), law_from(severity.best, self.target.floor)
+            notes += _checks.rival_severity(severity, self.target.floor, float(laws[0].mean()))
         self.findings += placed(notes, cell=name)
         borrowed = ("severity",) * thin + ("frequency",) * isinstance(counter, ShareOfPool)
         return Cell(

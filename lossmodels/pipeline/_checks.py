@@ -7,7 +7,9 @@ from scipy import stats
 from lossmodels.data import LossData
 from lossmodels.distributions._special import Array
 from lossmodels.errors import DataWarning, Finding
-from lossmodels.errors._wording import amount
+from lossmodels.errors._wording import amount, counted
+from lossmodels.pipeline._choice import MATERIAL, PLAUSIBLE_BIC, Choice
+from lossmodels.pipeline._severity import law_from
 from lossmodels.pipeline._target import Target
 
 YEARS_WANTED = 5
@@ -56,8 +58,8 @@ def own_record(seen: float, expected: float, years: float, rate: float, member: 
     ratio = seen / max(expected, 1e-300)
     chance = 2 * min(stats.poisson.cdf(seen, expected), stats.poisson.sf(seen - 1, expected))
     facts = (
-        f"Member {member} had {seen:,.0f} losses in {years:.3g} years, {amount(seen / years)} a year; the model "
-        f"expects {amount(expected)} in those years, and uses a rate of {amount(rate)} a year."
+        f"Member {member} had {counted(seen, 'loss', 'losses')} in {years:.3g} years, {amount(seen / years)} a year; "
+        f"the model expects {amount(expected)} in those years, and uses a rate of {amount(rate)} a year."
     )
     if chance >= 0.01 or 1 / _FAR < ratio < _FAR:
         return [
@@ -99,6 +101,27 @@ def floor_support(thresholds: Array, floor: float) -> list[Finding]:
         "and size of the losses in between come from the severity's form alone."
     )
     return [Finding("warning", "floor-below-data", message, figure=floor)]
+
+
+def rival_severity(choice: Choice, floor: float, rate: float) -> list[Finding]:
+    """BIC weighs the whole sample and capital the far tail, so a close second can give quite another figure."""
+    chosen, table = choice.table.index[0], choice.table.iloc[1:]
+    behind = table[["bic", "aic"]] - choice.table[["bic", "aic"]].iloc[0]
+    close = table.index[(table["note"] == "") & ((behind["bic"] <= PLAUSIBLE_BIC) | (behind["aic"] < 0))]
+    if rate <= 2e-3 or close.empty:
+        return []
+    rare = {name: law_from(choice.fits[name], floor).isf(1e-3 / rate) for name in (chosen, *close)}
+    rival = max(close, key=lambda name: abs(np.log(rare[name] / rare[chosen])))
+    if 1 / MATERIAL <= (ratio := float(rare[rival] / rare[chosen])) <= MATERIAL:
+        return []
+    by = behind.at[rival, "bic"]
+    message = (
+        f"BIC prefers the severity {chosen} to {rival} by "
+        + (f"only {by:.1f}" if by <= PLAUSIBLE_BIC else f"{by:.1f}, but AIC prefers the latter")
+        + f". The loss of one year in a thousand is {amount(rare[chosen])} under the first and "
+        f"{amount(rare[rival])} under the second. Run each alone, and defend the choice."
+    )
+    return [Finding("warning", "severity-rival", message, figure=ratio)]
 
 
 def cell_columns(data: LossData, columns: list[str]) -> list[Finding]:

@@ -9,9 +9,14 @@ import pandas as pd
 
 from lossmodels.errors import Finding, IdentificationError, InputError, ParameterError
 from lossmodels.errors._findings import holding, placed
+from lossmodels.errors._wording import counted
 
 #: Where there is a choice, a candidate needs this many losses for each of its parameters.
 LOSSES_PER_PARAMETER = 10
+#: A model further than this behind the best in BIC has, by the usual rule, very strong evidence against it.
+PLAUSIBLE_BIC = 10.0
+#: Plausible models whose figures differ by more than this factor earn a warning.
+MATERIAL = 1.25
 
 
 def label(estimator: Any) -> str:
@@ -74,7 +79,8 @@ def choose(
     for name in [name for name in names if name not in notes]:
         if name not in fits or (losses < LOSSES_PER_PARAMETER * sizes[name] and sizes[name] > least):
             notes[name] = (
-                f"has {sizes[name]} parameters for {losses:,.0f} losses, under {LOSSES_PER_PARAMETER} for each"
+                f"has {sizes[name]} parameters for {counted(losses, 'loss', 'losses')}, "
+                f"under {LOSSES_PER_PARAMETER} for each"
             )
         else:
             notes[name] = _flaw(fits[name], strict=strict)

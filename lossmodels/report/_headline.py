@@ -20,6 +20,7 @@ _FIRST = (
     "capital-interval",
     "backtest",
     "severity-fit",
+    "severity-rival",
     "model-choice",
     "size-exponent",
 )
@@ -42,7 +43,7 @@ def gravest(findings: list[Finding], most: int) -> list[Finding]:
         chosen.setdefault(finding.code, finding)
     cells = Counter(code for code, _ in {(finding.code, finding.cell) for finding in doubts})
     notes = {
-        code: f" The like holds in {count - 1} more cell{'s' * (count > 2)}."
+        code: f" {count - 1} more {'cells have' if count > 2 else 'cell has'} a finding of this kind."
         for code, count in cells.items()
         if count > 1
     }

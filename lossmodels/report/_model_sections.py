@@ -7,7 +7,7 @@ import pandas as pd
 
 from lossmodels.diagnostics._goodness import rootogram
 from lossmodels.errors import Finding
-from lossmodels.errors._wording import amount
+from lossmodels.errors._wording import amount, span_of
 from lossmodels.pipeline import Cell
 from lossmodels.pipeline._chain import WHOLE
 from lossmodels.pipeline._choice import label
@@ -38,7 +38,7 @@ def data_section(run: StudyResult) -> Section:
             **{f"Set aside: {reason}": count for reason, count in data["set_aside"].items()},
             "Sum of the losses": data["total_loss"],
             "Members": data["members"],
-            "Member-years": f"{data['member_years']:,}, from {data['first_year']} to {data['last_year']}",
+            "Member-years": f"{data['member_years']:,}, in {span_of(data['first_year'], data['last_year'])}",
             "Target": who + traits,
             "Columns": "; ".join(f"{role} = {name}" for role, name in data["columns"].items()),
         }

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
+from lossmodels.errors._wording import counted, span_of
 from lossmodels.report import _capital_sections as capital
 from lossmodels.report import _model_sections as model
 from lossmodels.report._blocks import Section, page
@@ -37,8 +38,8 @@ def result_files(result: StudyResult, extra: dict[str, bytes] | None = None) -> 
     whose = "" if data["members"] == 1 else f" of {data['members']:,} members"
     target = "" if data["members"] == 1 or member is None else f" of member {member}"
     subtitle = (
-        f"Annual operational loss{target}, from {data['events_used']:,} losses{whose}, {data['first_year']} "
-        f"to {data['last_year']}."
+        f"Annual operational loss{target}, from {counted(data['events_used'], 'loss', 'losses')}{whose}, "
+        f"{span_of(data['first_year'], data['last_year'])}."
     )
     report = page(results["title"], subtitle, [section(result) for section in SECTIONS], headline(result))
     files = {"report.html": report, **table_files(result.tables), **(extra or {})}

@@ -64,7 +64,7 @@ def read_study(path: str | PathLike[str], data_dir: str | PathLike[str] | None =
             )
         raw = path.read_bytes()
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        content = tomllib.loads(text)
+        content = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except OSError as error:
         raise StudyError(
             f'The study file "{path}" cannot be read ({error.strerror}). `lossmodels init` writes one.'
@@ -76,8 +76,10 @@ def read_study(path: str | PathLike[str], data_dir: str | PathLike[str] | None =
             f"{path.name} is not valid TOML: {error}. Text needs straight quotes, and a Windows path single ones."
         ) from None
     if content.get("format", FORMAT) != FORMAT:
+        later = isinstance(content["format"], int) and content["format"] > FORMAT
         raise StudyError(
-            f"{path.name} has format {content['format']!r}; this version reads format {FORMAT}. Upgrade it."
+            f"{path.name} has format {content['format']!r}; this version reads format {FORMAT}. "
+            + ("Upgrade lossmodels." if later else f"Write: format = {FORMAT}")
         )
     try:
         settings = Settings.model_validate(content)

@@ -70,7 +70,11 @@ def run_study(
     run.tables["findings"] = pd.DataFrame([finding.to_dict() for finding in run.findings])
     versions = {"lossmodels": lossmodels.__version__, "python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in _PACKAGES}
-    head = {"format": FORMAT, "title": settings.title or study.path.stem, "level": run._level}
+    head = {
+        "format": FORMAT,
+        "title": settings.title or f"Loss model: {study.path.name}",
+        "level": run._level,
+    }
     foot = {
         "findings": run.tables["findings"],
         "seed": settings.seed,

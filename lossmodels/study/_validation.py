@@ -15,13 +15,10 @@ from lossmodels.errors import Finding, InputError
 from lossmodels.errors._findings import holding, placed
 from lossmodels.errors._wording import amount
 from lossmodels.pipeline import Cell, LossModel
-from lossmodels.pipeline._choice import as_list, label
+from lossmodels.pipeline._choice import MATERIAL, PLAUSIBLE_BIC, as_list, label
 from lossmodels.pipeline._given import Held
 from lossmodels.study._schema import Validation
 from lossmodels.study._state import StudyResult
-
-#: A model this far behind the best in BIC has, by the usual rule, very strong evidence against it.
-_PLAUSIBLE_BIC = 10.0
 
 
 @contextmanager
@@ -184,7 +181,7 @@ def _candidates(run: StudyResult, table: Validation) -> None:
     ]
     frame = pd.DataFrame(rows, columns=["step", "model", "value_at_risk", "bic_behind", "note"])
     frame.insert(3, "ratio", frame["value_at_risk"] / (base or np.nan))
-    frame.insert(5, "plausible", frame["bic_behind"] <= _PLAUSIBLE_BIC)
+    frame.insert(5, "plausible", frame["bic_behind"] <= PLAUSIBLE_BIC)
     _keep(run, "capital_by_candidate", frame, level=run._level)
     near, every = (
         np.r_[base, values.dropna()]
@@ -192,11 +189,11 @@ def _candidates(run: StudyResult, table: Validation) -> None:
     )
     spread = near.max() / near.min() if near.min() > 0 else 1.0
     message = (
-        f"Across the candidates within {_PLAUSIBLE_BIC:g} of the best BIC, capital runs from {amount(near.min())} to "
+        f"Across the candidates within {PLAUSIBLE_BIC:g} of the best BIC, capital runs from {amount(near.min())} to "
         f"{amount(near.max())}; across all of them, from {amount(every.min())} to {amount(every.max())}."
     )
     run.findings.append(
-        Finding("warning" if spread > 1.25 else "pass", "model-choice", message, figure=spread)
+        Finding("warning" if spread > MATERIAL else "pass", "model-choice", message, figure=spread)
     )
 
 

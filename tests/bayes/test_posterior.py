@@ -1,6 +1,8 @@
 """The posterior of the annual loss."""
 
 import pickle
+import subprocess
+import sys
 from functools import cache
 
 import numpy as np
@@ -8,7 +10,7 @@ import pandas as pd
 import pytest
 
 from lossmodels import bayes
-from lossmodels.aggregation import aggregate, combine
+from lossmodels.aggregation import GaussianCopula, MonteCarlo, aggregate, combine
 from lossmodels.aggregation._combine import mixture
 from lossmodels.bayes._twins import twin_of
 from lossmodels.data import LossData
@@ -100,3 +102,40 @@ def test_the_share_of_draws_without_a_mean_is_reported():
     with holding():
         assert np.isfinite(posterior.distribution().value_at_risk(0.99))
     assert posterior.expected_losses()["all"] == np.inf
+
+
+def thin_cell():
+    events, members = consortia.frames()
+    return LossData(events.assign(kind=np.where(events.index < 3, "rare", "usual")), members)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"engine": MonteCarlo(years=20_000, random_state=0)},
+        {"cells": "event_type", "dependence": GaussianCopula(0.3, years=20_000, random_state=0)},
+        {"experts": {"all": {"loss": [5e4, 2e5, 3e6], "frequency": [4, 1, 0.2]}}},
+        {"cells": "kind", "data": thin_cell()},
+    ],
+    ids=["simulation", "copula", "experts", "borrowed cell"],
+)
+def test_the_posterior_surrounds_the_maximum_likelihood_figure(options):
+    plain = consortia.fitted(severity=ParametricSeverity(), **options)
+    steps = {name: twin_of(getattr(plain, name), **QUICK) for name in ("scaling", "frequency", "severity")}
+    with holding():
+        posterior = Posterior(consortia.fitted(**steps, **options), draws=40)
+        total, predictive = posterior.measures([0.99]).iloc[0], posterior.distribution().value_at_risk(0.99)
+        figure = plain.predict_distribution().value_at_risk(0.99)
+    assert total["lower"] < min(figure, predictive) <= max(figure, predictive) < total["upper"] < 3 * figure
+
+
+def test_a_saved_predictive_law_opens_where_nothing_bayesian_is_loaded(tmp_path):
+    sizes = chain().cells_["Fraud"].severity.predict_distribution(above=1e4)
+    year = aggregate(chain().cells_["Fraud"].frequency_law, sizes)
+    year.save(tmp_path / "year.json")
+    code = (
+        "import sys; from lossmodels.aggregation import LossDistribution as L; "
+        "print(L.load(sys.argv[1]).value_at_risk(0.9), 'lossmodels.bayes' in sys.modules)"
+    )
+    figure, loaded = subprocess.check_output([sys.executable, "-c", code, tmp_path / "year.json"]).split()
+    assert (float(figure), loaded) == (pytest.approx(year.value_at_risk(0.9), rel=1e-9), b"False")

@@ -68,7 +68,7 @@ def test_simulated_losses_are_censored_like_the_data():
 
 def test_counts(biochemists):
     poisson, negbin = (
-        goodness_of_fit(kind("art ~ ment"), biochemists, n_boot=19)
+        goodness_of_fit(kind("art ~ ment"), biochemists, n_boot=39)
         for kind in (PoissonRegression, NegativeBinomialRegression)
     )
     rates = PoissonRegression("art ~ ment").fit(biochemists).predict(biochemists)

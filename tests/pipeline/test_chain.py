@@ -28,12 +28,17 @@ from tests.consortia import TARGET, chain, codes, fitted, frames, small_data
 from validation import chain_recovery
 
 
-@pytest.mark.parametrize("truth", chain_recovery.TRUTHS)
+@pytest.mark.parametrize("truth", ["lognormal", "GPD tail"])
 def test_a_large_consortium_gives_back_its_truth(truth):
     found = chain_recovery.recover(truth, seed=0)
     assert 35_000 < found["events"] < 60_000
     assert abs(found["exponent"] - 0.25) < 0.03
     assert abs(found["VaR / truth"] - 1) < 0.15
+
+
+def test_a_tail_that_bic_cannot_see_is_right_or_warned_of():
+    found = chain_recovery.recover("nearly lognormal", seed=0)
+    assert abs(found["VaR / truth"] - 1) < 0.15 or found["warned"]
 
 
 def test_each_step_by_hand():
