@@ -98,6 +98,29 @@ def _simulated(sample: Rows | Losses, fitted: Any, seed: Any) -> Array:
     return _statistics(drawn, drawn.fit(fitted), rng)[0]
 
 
+def _finding(step: str, model: str, p_values: pd.Series, tail_tests: list[str]) -> Finding:
+    """The two tests that bear most on capital can fail a model. The others can only warn."""
+
+    def evidence(tests: Any) -> str:
+        return ", ".join(f"{name} p = {p:.3g}" for name, p in p_values[tests].items())
+
+    subject, code = f"The {step} ({model})", f"{step}-fit"
+    found = verdict(
+        code,
+        min(1.0, 2 * p_values[tail_tests].min()),
+        f"{subject} agrees with the data: {evidence(tail_tests)}.",
+        f"{subject} does not fit the data: {evidence(tail_tests)}. Try other families.",
+    )
+    rejecting = p_values * len(p_values) <= 0.05
+    if found.level != "pass" or not rejecting.any():
+        return found
+    message = (
+        f"{subject} passes the tests that bear most on capital ({evidence(tail_tests)}), but not all others: "
+        f"{evidence(rejecting)}."
+    )
+    return Finding("warning", code, message, figure=float(p_values.min() * len(p_values)))
+
+
 def goodness_of_fit(
     model: Any,
     data: Any,
@@ -153,14 +176,5 @@ def goodness_of_fit(
             "frequency",
             [DISTANCES[3], "rootogram"],
         )
-    both = table.loc[judged, "p_value"]
-    evidence = ", ".join(f"{name} p = {p:.3g}" for name, p in both.items())
-    findings.append(
-        verdict(
-            f"{what}-fit",
-            min(1.0, 2 * both.min()),
-            f"The {what} ({label(fitted)}) agrees with the data: {evidence}.",
-            f"The {what} ({label(fitted)}) does not fit the data: {evidence}. Try other families.",
-        )
-    )
+    findings.append(_finding(what, label(fitted), table["p_value"], list(judged)))
     return GoodnessOfFit(table, normal_scores(transforms), bars, findings)

@@ -258,7 +258,8 @@ def findings_section(run: StudyResult) -> Section:
 def reproduction_section(run: StudyResult) -> Section:
     results, section = run.results, Section("Reproducing this run")
     section.text("The same inputs and seed give the same figures, on any number of workers.")
-    section.code(f"lossmodels run {run._study.path.name} --out DIR")
+    elsewhere = " --data-dir FOLDER" * (run._study.folder != run._study.path.parent)
+    section.code(f"lossmodels run {run._study.path.name}{elsewhere} --out DIR")
     section.facts(
         {
             "Seed": str(results["seed"]),

@@ -13,7 +13,7 @@ from lossmodels.diagnostics._parallel import Failure, run_all
 from lossmodels.diagnostics._stability import cell_losses
 from lossmodels.errors import Finding, InputError
 from lossmodels.errors._findings import holding, placed
-from lossmodels.errors._wording import amount
+from lossmodels.errors._wording import amount, span_of
 from lossmodels.pipeline import Cell, LossModel
 from lossmodels.pipeline._choice import MATERIAL, PLAUSIBLE_BIC, as_list, label
 from lossmodels.pipeline._given import Held
@@ -189,8 +189,9 @@ def _candidates(run: StudyResult, table: Validation) -> None:
     )
     spread = near.max() / near.min() if near.min() > 0 else 1.0
     message = (
-        f"Across the candidates within {PLAUSIBLE_BIC:g} of the best BIC, capital runs from {amount(near.min())} to "
-        f"{amount(near.max())}; across all of them, from {amount(every.min())} to {amount(every.max())}."
+        f"Across the candidates within {PLAUSIBLE_BIC:g} of the best BIC, capital is "
+        f"{span_of(amount(near.min()), amount(near.max()))}; across all of them, it runs from "
+        f"{amount(every.min())} to {amount(every.max())}."
     )
     run.findings.append(
         Finding("warning" if spread > MATERIAL else "pass", "model-choice", message, figure=spread)

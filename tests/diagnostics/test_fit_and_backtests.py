@@ -7,7 +7,7 @@ from scipy import integrate, stats
 from lossmodels.aggregation import aggregate
 from lossmodels.data import LossData
 from lossmodels.diagnostics import backtest, goodness_of_fit, stability, violation_tests
-from lossmodels.diagnostics._goodness import distances
+from lossmodels.diagnostics._goodness import _finding, distances
 from lossmodels.diagnostics._samples import Losses
 from lossmodels.distributions import Lognormal, Poisson
 from lossmodels.frequency import NegativeBinomialRegression, PoissonRegression
@@ -64,6 +64,13 @@ def test_simulated_losses_are_censored_like_the_data():
     drawn = sample.simulated(sample.fit(Lognormal(0, 1)), np.random.default_rng(1))
     assert drawn.amounts.max() == 3
     assert drawn.censored.mean() == pytest.approx(stats.norm.sf(np.log(3)), abs=0.02)
+
+
+def test_a_model_that_misses_only_the_body_is_not_called_a_fit():
+    p_values = pd.Series({"zeros": 0.005, "rootogram": 0.2, "tail": 0.3})
+    found = _finding("frequency", "negbin", p_values, ["rootogram", "tail"])
+    assert (found.level, found.message.endswith("zeros p = 0.005.")) == ("warning", True)
+    assert _finding("frequency", "negbin", p_values + 0.02, ["rootogram", "tail"]).level == "pass"
 
 
 def test_counts(biochemists):
