@@ -82,7 +82,11 @@ def _count_terms(node: ast.expr) -> int:
         case ast.BinOp(op=ast.Add() | ast.Sub()):
             return _count_terms(node.left) + _count_terms(node.right)
         case ast.BinOp(op=ast.Pow()):
-            base, power = _count_terms(node.left), max(int(_power(node.right)), 1)
+            base, power = _count_terms(node.left), _power(node.right)
+            if not (isinstance(node.right, ast.Constant) and isinstance(power, int) and power >= 1):
+                raise FormulaError(
+                    "raises terms to a power that is not a whole number from 1 up. Arithmetic goes inside I()."
+                )
             if base > MAX_TERMS or base**power > 100 * MAX_TERMS:
                 return MAX_TERMS + 1
             return sum(comb(base, k) for k in range(1, power + 1))

@@ -113,13 +113,15 @@ def uncertainty_section(run: StudyResult) -> Section:
         total = table.head(2 * len(run._levels)).drop(columns="cell")
         rows = {f"Total, {100 * row.level:g}% {heading(row.measure)}": row for row in total.itertuples()}
         cells = table.iloc[len(total) :].query("measure == 'value_at_risk' and level == @run._level")
-        rows |= {f"{row.cell}: VaR": row for row in cells.nlargest(PLOTTED_CELLS, "estimate").itertuples()}
+        if len(cells) > 1:
+            largest = cells.nlargest(PLOTTED_CELLS, "estimate")
+            rows |= {f"{row.cell}: VaR": row for row in largest.itertuples()}
         intervals = {text: (row.lower, row.estimate, row.upper) for text, row in rows.items()}
         title = f"{100 * confidence:g}% {name} intervals"
         section.table(total, f"{title} for the total.")
         section.figure(
             [partial(plots.plot_intervals, intervals, title=title)],
-            f"{title}. Cells are at {100 * run._level:g}%.",
+            f"{title}." + f" Cells are at {100 * run._level:g}%." * (len(cells) > 1),
             columns=1,
             height=1.2 + 0.33 * len(rows),
         )

@@ -156,7 +156,8 @@ def cells_section(run: StudyResult) -> Section:
     ]
     section.table(
         pd.DataFrame(rows, columns=columns),
-        "The chosen models and the target's figures, largest VaR first.",
+        "The chosen models and the target's figures, largest VaR first."
+        + " A Bayesian severity has the tail index of its heaviest draw." * (run.model is not run._plain),
         most=1000,
     )
     if len(order) > PLOTTED_CELLS:

@@ -166,7 +166,7 @@ def _exponent_findings(table: pd.DataFrame, term: str) -> list[Finding]:
     )
     if table["exponent"].count() > 1:
         message += (
-            f" Across the error laws it runs from {table['exponent'].min():.3f} to "
+            f" Across the fits that allow for thresholds it runs from {table['exponent'].min():.3f} to "
             f"{table['exponent'].max():.3f}."
         )
     doubt = ""

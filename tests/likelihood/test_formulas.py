@@ -113,6 +113,8 @@ def test_the_guard_passes_ordinary_formulas_unchanged(text):
         "I(lambda: 1)",
         "I(age if age else 1)",
         "I(9^9^9)",
+        "(age + kind)^0",
+        "(age + kind)^1.5",
         "I((9^9)^9)",
         "`os`",
         "age # note",
