@@ -2,7 +2,7 @@
 
 The samples are simulated. The search is Nelder-Mead from random starts, on likelihoods that are written out here in
 the usual parameters and share no code with the package. A fit passes if it reaches the search's best likelihood, or
-if its findings name what is unidentified or on a boundary. A fit that does not converge must say so.
+if its findings name what is unidentified or on a boundary. A fit that does not converge must say why.
 None may crash, and each NaN needs such a finding.
 """
 
@@ -153,7 +153,8 @@ def judge(name: str, losses: np.ndarray, cuts: np.ndarray, rng: np.random.Genera
             figures = [law.mean(), law.ppf(0.999), *model.params_]
             score = model.score(losses, truncation=cuts) * len(losses)
     except InputError:
-        return "refused" if name == "spliced" and len(losses) == 10 else "MISS", 0.0
+        too_few = np.sum(losses > np.quantile(losses, 0.75, method="inverted_cdf")) < 30
+        return "refused" if name == "spliced" and too_few else "MISS", 0.0
     if name == "spliced":
         gap = searched(splice_loglik(model.threshold_, losses, cuts), 5, rng) - model.loglik_
     else:
@@ -162,7 +163,8 @@ def judge(name: str, losses: np.ndarray, cuts: np.ndarray, rng: np.random.Genera
     if np.isnan(figures).any() or not abs(score - model.loglik_) < TOLERANCE:
         return "MISS", gap
     if not model.converged_:
-        return "not converged", gap
+        named = explained or any(finding.code == "no-maximum" for finding in model.findings_)
+        return "not converged" if named else "MISS", gap
     if explained:
         return "explained", gap
     return "best" if gap < TOLERANCE and np.isfinite(model.std_errors_).all() else "MISS", gap
@@ -190,4 +192,4 @@ def main(rounds: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 10)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 50)

@@ -150,7 +150,7 @@ class HeckmanSelection(ScalingRegression):
         findings += search_findings(maximum, estimates) + self._cluster_findings(estimates)
         self.sigma_, self.rho_ = map(float, estimates.values[-2:])
         self.n_selected_ = int(steps.selected.sum())
-        self._independent = steps.probit.value - steps.each.sum() * np.log(2 * np.pi * np.e) / 2 + jacobian
+        self._independent = steps.probit.value - steps.each.sum() * (np.log(2 * np.pi) + 1) / 2 + jacobian
         self._fitted_on = fingerprint(response=values, selection=steps.selected, weights=steps.each)
         self._record(
             estimates,
