@@ -124,7 +124,9 @@ def splice_loglik(threshold: float, losses: np.ndarray, cuts: np.ndarray) -> Cal
         between = -np.exp(survival[:-1]) * np.expm1(survival[-1] - survival[:-1])
         log_f = np.where(x > threshold, np.log(p) + tail[0], np.log(weight) + density[:-1])
         log_s = np.where(x > threshold, np.log(p) + tail[1], np.log(p + weight * between))
-        return log_f[: len(losses)].sum() - log_s[len(losses) :].sum()
+        # As above; and the body's survival must not have underflowed at the truncation.
+        sound = survival.min() > -1e6 and np.exp(survival[len(losses) : -1]).max() > 1e-290
+        return log_f[: len(losses)].sum() - log_s[len(losses) :].sum() if sound else np.nan
 
     return loglik
 

@@ -81,7 +81,7 @@ def test_counts(biochemists):
     rates = PoissonRegression("art ~ ment").fit(biochemists).predict(biochemists)
     assert poisson.rootogram.loc[0].tolist() == pytest.approx([275, np.exp(-rates).sum()])
     assert poisson.rootogram.sum().tolist() == pytest.approx([915, 915])
-    assert poisson.table.loc["zeros", "p_value"] == 0.05 < negbin.table.loc["zeros", "p_value"]
+    assert poisson.table.loc["zeros", "p_value"] == 1 / 40 < 0.05 < negbin.table.loc["zeros", "p_value"]
     assert negbin.residuals.std() == pytest.approx(1, abs=0.1)
 
 

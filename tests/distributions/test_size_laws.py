@@ -55,7 +55,7 @@ CONTINUOUS = [law for law, _ in TWINS] + [
 WITH_ATOMS = [EmpiricalSize([1, 2, 2, 7]), SPLICE.capped(10), Lognormal(0, 1).capped(3).scaled(0.1)]
 
 
-@pytest.mark.parametrize(("law", "twin"), TWINS, ids=repr)
+@pytest.mark.parametrize(("law", "twin"), TWINS, ids=lambda law: type(law).__name__)
 def test_agrees_with_scipy(law, twin):
     levels = np.array([1e-4, 0.1, 0.5, 0.9, 0.9999])
     x = twin.ppf(levels)

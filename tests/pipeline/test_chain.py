@@ -29,11 +29,12 @@ from validation import chain_recovery
 
 
 @pytest.mark.parametrize("truth", ["lognormal", "GPD tail"])
-def test_a_large_consortium_gives_back_its_truth(truth):
-    found = chain_recovery.recover(truth, seed=0)
-    assert 35_000 < found["events"] < 60_000
-    assert abs(found["exponent"] - 0.25) < 0.03
-    assert abs(found["VaR / truth"] - 1) < 0.15
+def test_large_consortia_give_back_their_truth(truth):
+    # A fitted tail moves one consortium's VaR by about 9%, so the 15% is held against the mean, over √5.
+    found = pd.DataFrame(chain_recovery.recover(truth, seed) for seed in range(5))
+    assert found["events"].between(35_000, 60_000).all()
+    assert (found["exponent"] - 0.25).abs().max() < 0.03
+    assert abs(found["VaR / truth"].mean() - 1) < 0.15 / np.sqrt(5)
 
 
 def test_a_tail_that_bic_cannot_see_is_right_or_warned_of():
