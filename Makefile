@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-STUDIES = $(filter-out bench sources,$(basename $(notdir $(wildcard validation/[a-z]*.py))))
+STUDIES = $(filter-out aggregation_references bench sources,$(basename $(notdir $(wildcard validation/[a-z]*.py))))
 
 .PHONY: demo test lint validate bench
 
