@@ -8,6 +8,7 @@ import pandas as pd
 from lossmodels.data._numbers import looks_numeric, parse_numbers
 from lossmodels.data._text import CellFault, as_text, is_empty, name_key, tidy
 from lossmodels.errors import DataError, DataWarning, Finding
+from lossmodels.errors._wording import counted
 
 _TOP_ROWS = 60
 _FOOT_ROWS = 10
@@ -104,7 +105,7 @@ def table_in(
         raise DataError(f"{name}: header_row is {header_row}, but that row is empty. Rows count from 1.")
     at = _header_position(cells, filled, name) if header_row is None else int(cells.index.get_loc(header_row))
     headers = [tidy(value) if full else "" for value, full in zip(cells.iloc[at], filled[at], strict=True)]
-    notes = [(cells.index[0], f"a title of {at} row(s) above the header")] * bool(at)
+    notes = [(cells.index[0], f"a title of {counted(at, 'row')} above the header")] * bool(at)
     body, below = cells.iloc[at + 1 :], filled[at + 1 :]
     for _ in range(_FOOT_ROWS):
         if (reason := _is_foot(body, below)) is None:

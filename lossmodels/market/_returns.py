@@ -9,7 +9,7 @@ import pandas as pd
 from lossmodels.distributions._law import FINITE, checked
 from lossmodels.errors import DataError, DataWarning, Finding
 from lossmodels.errors._findings import announce
-from lossmodels.errors._wording import check_choice, listing, suggestion
+from lossmodels.errors._wording import check_choice, counted, listing, suggestion
 from lossmodels.likelihood._columns import as_numbers
 
 #: The median number of days between dates, up to which a spacing has each name.
@@ -53,7 +53,7 @@ def spacing(dates: pd.Index) -> tuple[str, list[Finding]]:
         return name, []
     at = int(steps.argmax())
     message = (
-        f"The {name} prices have {gaps.sum():,} gap(s); the longest is {steps[at]:.0f} days, from "
+        f"The {name} prices have {counted(gaps.sum(), 'gap')}; the longest is {steps[at]:.0f} days, from "
         f"{shown(dates[at])} to "
         f"{shown(dates[at + 1])}. A return across a gap counts as one period."
     )

@@ -18,6 +18,8 @@ def plot_risk_curve(curve: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     for (name, values), colour in zip(curve.items(), cycle(COLOURS)):
         ax.plot(curve.index, values, "o-", ms=3, color=colour, label=literal(SHORT_NAMES.get(name, name)))
     percent(ax, "x")
+    if curve.abs().max(axis=None) < 1:  # Larger figures are money.
+        percent(ax)
     return legend(ax)
 
 

@@ -90,7 +90,7 @@ def _measures(result: MarketResult, returns: pd.DataFrame) -> None:
     result.tables["measures"] = table.reset_index()
     held = "" if options.position is None else f", on a position of {options.position:,.10g}"
     result.captions["measures"] = (
-        f"Losses at {100 * options.level:g}% over {options.horizon:g} period(s){held}"
+        f"Losses at {100 * options.level:g}% over {options.horizon:g} period{'s' * (options.horizon != 1)}{held}"
     )
     method = "historical" if "historical" in rows and len(returns) >= 10 else "normal"
     curves = {name: market.risk_curve(values, method=method, **size) for name, values in returns.items()}
@@ -172,7 +172,7 @@ def run_market(path: Path, options: MarketOptions, **reading: Any) -> MarketResu
             returns["weighted portfolio"] = np.log1p(held) if options.returns == "log" else held
         used, steps = prices.attrs["columns"], spacing(prices.index)[0]
         description = (
-            f"{path.name}: used the column(s) {listing(used)}; {len(prices):,} {steps} prices from "
+            f"{path.name}: used the column{'s' * (len(used) > 1)} {listing(used)}; {len(prices):,} {steps} prices from "
             f"{shown(prices.index[0])} "
             f"to {shown(prices.index[-1])}, giving {len(returns):,} {options.returns} returns."
         )

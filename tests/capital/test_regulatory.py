@@ -36,7 +36,8 @@ def test_the_regulators_examples():
     assert charge.working["charge"].tolist() == pytest.approx([367.5, 353.4, 349.95])
     assert charge.capital == pytest.approx(356.95)
     assert alternative_standardised(EXAMPLE, loans, mean_loans=True).capital == pytest.approx(356.95)
-    assert basel3_standardised(35e9, use_multiplier=False).capital == pytest.approx(5.37e9)
+    basel = basel3_standardised(35e9, use_multiplier=False)
+    assert (basel.capital, basel.risk_weighted_assets) == pytest.approx((5.37e9, 67.125e9))
 
 
 def test_options_of_the_standardised_approach():
