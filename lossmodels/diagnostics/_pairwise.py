@@ -26,7 +26,8 @@ def _pair(first: Any, second: Any, data: Any, y: Any, **options: Any) -> tuple[R
         fits = {name: fitted_to(sample, name, model) for name, model in models.items()}
     announce(finding for finding in findings if not finding.code.startswith("boundary"))
     check_same_data(fits)
-    return sample, *fits.values()
+    first_fit, second_fit = fits.values()
+    return sample, first_fit, second_fit
 
 
 def _families_within(family: Any) -> list[Any]:

@@ -91,7 +91,8 @@ def _scorecard(run: StudyResult) -> dict[str, Any]:
 def approaches_section(run: StudyResult) -> None:
     settings, model, level = run._study.settings, run._plain, run._level
     charges = list(_regulatory(run, settings.regulatory)) if settings.regulatory else []
-    card, factors = _scorecard(run), (settings.internal or Internal()).model_dump() | {"level": level}
+    card = _scorecard(run)
+    factors: dict[str, Any] = (settings.internal or Internal()).model_dump() | {"level": level}
     if settings.regulatory or settings.internal or card or settings.scenarios:
         with holding():
             finite = np.isfinite(model.predict()).all()
