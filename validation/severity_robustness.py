@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 from scipy import optimize, special
 
 from lossmodels.errors import InputError
@@ -100,6 +101,7 @@ FAMILIES: dict[str, tuple[Callable[..., Pair], int]] = {
     "gpd": (gpd, 2),
     "g-and-h": (g_and_h, 4),
 }
+NAMES = [*FAMILIES, "spliced"]
 
 
 def family_loglik(name: str, losses: np.ndarray, cuts: np.ndarray) -> Callable[[np.ndarray], float]:
@@ -124,8 +126,9 @@ def splice_loglik(threshold: float, losses: np.ndarray, cuts: np.ndarray) -> Cal
         between = -np.exp(survival[:-1]) * np.expm1(survival[-1] - survival[:-1])
         log_f = np.where(x > threshold, np.log(p) + tail[0], np.log(weight) + density[:-1])
         log_s = np.where(x > threshold, np.log(p) + tail[1], np.log(p + weight * between))
-        # As above; and the body's survival must not have underflowed at the truncation.
-        sound = survival.min() > -1e6 and np.exp(survival[len(losses) : -1]).max() > 1e-290
+        # As above. Nor may the body's survival underflow at the truncation, or its sigma be so wide that the
+        # survival there and at the threshold differ only by rounding.
+        sound = survival.min() > -1e6 and np.exp(survival[len(losses) : -1]).max() > 1e-290 and point[1] < 12
         return log_f[: len(losses)].sum() - log_s[len(losses) :].sum() if sound else np.nan
 
     return loglik
@@ -172,15 +175,19 @@ def judge(name: str, losses: np.ndarray, cuts: np.ndarray, rng: np.random.Genera
     return "best" if gap < TOLERANCE and np.isfinite(model.std_errors_).all() else "MISS", gap
 
 
+def trial(number: int) -> dict[str, tuple[str, float]]:
+    rng = np.random.default_rng(number)
+    losses, cuts = sample(KINDS[number % len(KINDS)], rng)
+    return {name: judge(name, losses, cuts, rng) for name in NAMES}
+
+
 def main(rounds: int) -> None:
-    names = [*FAMILIES, "spliced"]
-    outcomes: dict[str, Counter[str]] = {name: Counter() for name in names}
-    worst = dict.fromkeys(names, 0.0)
-    for number in range(rounds * len(KINDS)):
-        rng, kind = np.random.default_rng(number), KINDS[number % len(KINDS)]
-        losses, cuts = sample(kind, rng)
-        for name in names:
-            outcome, gap = judge(name, losses, cuts, rng)
+    outcomes: dict[str, Counter[str]] = {name: Counter() for name in NAMES}
+    worst = dict.fromkeys(NAMES, 0.0)
+    trials = Parallel(-1, return_as="generator")(map(delayed(trial), range(rounds * len(KINDS))))
+    for number, judged in enumerate(trials):
+        kind = KINDS[number % len(KINDS)]
+        for name, (outcome, gap) in judged.items():
             outcomes[name][outcome] += 1
             worst[name] = max(worst[name], gap)
             if outcome in ("MISS", "not converged") or gap > 0.5:
@@ -188,7 +195,7 @@ def main(rounds: int) -> None:
                     f"sample {number} ({kind}), {name}: {outcome}, {gap:.3g} short of the search", flush=True
                 )
     columns = ["best", "explained", "refused", "not converged", "MISS"]
-    table = pd.DataFrame([[outcomes[name][key] for key in columns] for name in names], names, columns)
+    table = pd.DataFrame([[outcomes[name][key] for key in columns] for name in NAMES], NAMES, columns)
     print(table.assign(largest_shortfall=pd.Series(worst)).to_string(float_format="{:.2g}".format))
     sys.exit(1 if table["MISS"].any() else 0)
 
