@@ -8,6 +8,33 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
+from types import ModuleType
+
+
+class DeferredModule(ModuleType):
+    """Stands for a module, and imports it when one of its names is first used."""
+
+    def __getattr__(self, name: str) -> object:
+        # Tools that inspect modules ask for such names. The path is for the import of a submodule.
+        if name.startswith("__") and name != "__path__":
+            raise AttributeError(name)
+        _withdraw(self)
+        setattr(self, name, found := getattr(import_module(self.__name__), name))
+        return found
+
+
+def _withdraw(stand_in: DeferredModule) -> None:
+    if sys.modules.get(stand_in.__name__) is stand_in:
+        del sys.modules[stand_in.__name__]
+
+
+def import_without(library: str, unused: str) -> None:
+    """Import a library, but not yet a subpackage of SciPy that it imports. SciPy loads that when it is used."""
+    sys.modules.setdefault(unused, stand_in := DeferredModule(unused))
+    try:
+        import_module(library)
+    finally:
+        _withdraw(stand_in)
 
 
 def on_first_use(module_name: str) -> tuple[Callable[[str], object], Callable[[], list[str]]]:

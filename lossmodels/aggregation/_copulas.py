@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from lossmodels._utils.arrays import Array
+from lossmodels._utils.deferred import stats
 from lossmodels._utils.seeds import RandomState
 from lossmodels._utils.wording import listing
 from lossmodels.aggregation._monte_carlo import Result, in_blocks

@@ -5,9 +5,10 @@ from itertools import combinations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from lossmodels._utils.arrays import Array
+from lossmodels._utils.deferred import optimize
 from lossmodels._utils.progress import tracked
 from lossmodels._utils.wording import listing, suggestion
 from lossmodels.errors import DataError, Finding, IdentificationError, IdentificationWarning

@@ -6,9 +6,9 @@ from functools import lru_cache
 from typing import Literal
 
 import numpy as np
-from scipy import fft
 
 from lossmodels._utils.arrays import Array
+from lossmodels._utils.deferred import fft
 from lossmodels.distributions import SizeLaw
 from lossmodels.distributions._api import (
     atoms,

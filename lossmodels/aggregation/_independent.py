@@ -4,9 +4,9 @@ from dataclasses import replace
 from functools import reduce
 
 import numpy as np
-from scipy import fft
 
 from lossmodels._utils.arrays import Array
+from lossmodels._utils.deferred import fft
 from lossmodels.aggregation._annual import AnnualLaw, Sum
 from lossmodels.aggregation._convolution import added
 from lossmodels.aggregation._copulas import GaussianCopula

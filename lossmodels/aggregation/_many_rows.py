@@ -6,9 +6,9 @@ A year with no loss or one is treated exactly, so only the smooth remainder need
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import fft
 
 from lossmodels._utils.arrays import Array
+from lossmodels._utils.deferred import fft
 from lossmodels.aggregation._grid import TILT, factors
 from lossmodels.distributions import CountLaw, SizeLaw
 from lossmodels.distributions._api import (

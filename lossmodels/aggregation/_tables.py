@@ -3,9 +3,10 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import stats
+from scipy.special import ndtri
 
 from lossmodels._utils.arrays import Array
+from lossmodels._utils.deferred import stats
 from lossmodels.aggregation._annual import AnnualLaw, Compound, Outline
 from lossmodels.aggregation._distribution import Figure, LossDistribution
 from lossmodels.aggregation._refinement import LatticeDistribution, Method
@@ -28,7 +29,7 @@ from lossmodels.errors import ApproximationWarning, Finding, ParameterError
 
 _RISK = 0.0005
 """The chance that the truth is beyond one end of a simulation's interval."""
-DEVIATIONS = float(stats.norm.isf(_RISK))
+DEVIATIONS = -float(ndtri(_RISK))
 _FEWEST_BEYOND = 10
 
 

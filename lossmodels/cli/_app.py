@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import lossmodels
-from lossmodels._utils.imports import seldom_collecting
+from lossmodels._utils.imports import import_without, seldom_collecting
 from lossmodels.errors import InputError
 from lossmodels.errors._api import holding
 
@@ -48,6 +48,11 @@ def _version(asked: bool) -> None:
         raise typer.Exit
 
 
+def _load_estimators() -> None:
+    """scikit-learn's base classes import all of scipy.stats, which they do not use and few commands need."""
+    import_without("sklearn.base", "scipy.stats")
+
+
 @app.callback()
 def _options(
     version: Annotated[
@@ -83,6 +88,7 @@ def run(
     from lossmodels.report._api import check_folder
 
     check_folder(out)
+    _load_estimators()
     from lossmodels.cli._terminal import show_findings, show_study
     from lossmodels.diagnostics import cluster
     from lossmodels.report import write_results
@@ -122,6 +128,7 @@ def init(
     sheet: Sheet = None,
 ) -> None:
     """Look at your files, and write a commented study file. What they leave open is marked FILL IN."""
+    _load_estimators()
     from lossmodels.cli._terminal import show_written
     from lossmodels.study._api import write_study
 
@@ -142,6 +149,7 @@ def init(
 @app.command()
 def check(study: StudyFile, data_dir: DataDir = None) -> None:
     """Report on a study's data, without fitting anything."""
+    _load_estimators()
     from lossmodels.cli._terminal import show_check
     from lossmodels.study._api import check_study
 

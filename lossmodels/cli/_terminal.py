@@ -1,9 +1,11 @@
 """Summaries for the terminal. Users' text is never read as markup."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from rich import box
@@ -12,12 +14,14 @@ from rich.table import Table
 from rich.text import Text
 
 from lossmodels._utils.wording import amount, counted, heading, span_of
-from lossmodels.data import LossData
 from lossmodels.errors import Finding
 from lossmodels.errors._api import by_gravity
-from lossmodels.report._api import gravest, headline, shown
-from lossmodels.study import StudyResult
-from lossmodels.study._api import DataCheck, MarketResult, Written, context_of
+from lossmodels.report._api import shown
+
+if TYPE_CHECKING:
+    from lossmodels.data import LossData
+    from lossmodels.study import StudyResult
+    from lossmodels.study._api import DataCheck, MarketResult, Written
 
 _STYLES = {"fail": "bold red", "warning": "yellow", "info": "dim", "pass": "green"}
 _LABELS = r"^$|(^|[ _])(year|start|end|member|row|sheet)$"
@@ -123,6 +127,9 @@ def show_check(check: DataCheck) -> None:
 
 
 def show_study(run: StudyResult, out: Path) -> None:
+    from lossmodels.report._api import gravest, headline
+    from lossmodels.study._api import context_of
+
     results, key, first = run.results, str(context_of(run).level), headline(run)
     data, scaling = results["data"], results["scaling"]
     say(results["title"], "bold")

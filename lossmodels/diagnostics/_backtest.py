@@ -7,9 +7,9 @@ from typing import cast
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from lossmodels._utils.arrays import Array
+from lossmodels._utils.deferred import stats
 from lossmodels._utils.seeds import RandomState, generator
 from lossmodels.aggregation import LossDistribution, aggregate
 from lossmodels.aggregation._api import ManyYears

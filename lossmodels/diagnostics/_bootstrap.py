@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from lossmodels._utils.arrays import Array
+from lossmodels._utils.deferred import stats
 from lossmodels._utils.seeds import RandomState, seeds
 from lossmodels._utils.wording import amount
 from lossmodels.data import LossData

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import signal, special, stats
+from scipy import special
 from sklearn.base import clone
 
 from lossmodels._utils.arrays import Array
+from lossmodels._utils.deferred import signal, stats
 from lossmodels._utils.seeds import RandomState, generator
 from lossmodels._utils.special import log
 from lossmodels._utils.wording import amount, listing

@@ -1,9 +1,10 @@
 """Two tests on the hazard of the log loss. Neither assumes a family, and both allow for truncation and censoring."""
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import special
 
 from lossmodels._utils.arrays import Array
+from lossmodels._utils.deferred import optimize, stats
 from lossmodels._utils.special import log
 from lossmodels.diagnostics._samples import Losses
 

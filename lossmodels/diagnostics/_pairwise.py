@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from lossmodels._utils.arrays import Array
+from lossmodels._utils.deferred import stats
 from lossmodels._utils.seeds import RandomState, seeds
 from lossmodels.diagnostics._compare import _labels
 from lossmodels.diagnostics._folds import mean_and_error

@@ -7,10 +7,10 @@ from typing import Protocol, TypeAlias, cast, runtime_checkable
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import stats
 from sklearn.base import clone
 
 from lossmodels._utils.arrays import Array
+from lossmodels._utils.deferred import stats
 from lossmodels.distributions import CountLaw, SizeLaw
 from lossmodels.distributions._api import at_log_survival, log_at_least
 from lossmodels.errors import ComparisonError, DataError, ParameterError

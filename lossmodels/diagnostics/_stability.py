@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import special
 
 from lossmodels._utils.arrays import Array
+from lossmodels._utils.deferred import stats
 from lossmodels._utils.seeds import RandomState, generator
 from lossmodels.diagnostics._goodness import count_log_survivals, normal_scores
 from lossmodels.diagnostics._samples import Losses

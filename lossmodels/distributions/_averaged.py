@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
 
 from lossmodels._utils.arrays import Array
+from lossmodels._utils.deferred import interpolate
 from lossmodels._utils.special import exp, log
 from lossmodels.distributions._law import NON_NEGATIVE, POSITIVE, checked
 from lossmodels.distributions._size import SizeLaw, check_size_law
@@ -40,13 +40,13 @@ class _Table:
             u,
             np.clip(np.where(np.isnan(slopes), least, slopes), 1e-12, 2.9 * least),
         )
-        self._forward = CubicHermiteSpline(v, u, self.slopes)
+        self._forward = interpolate.CubicHermiteSpline(v, u, self.slopes)
 
     @cached_property
-    def _backward(self) -> CubicHermiteSpline:
+    def _backward(self) -> "interpolate.CubicHermiteSpline":
         secants = np.diff(self.v) / np.diff(self.u)
         least = np.minimum(np.r_[secants[0], secants], np.r_[secants, secants[-1]])
-        return CubicHermiteSpline(self.u, self.v, np.minimum(1 / self.slopes, 2.9 * least))
+        return interpolate.CubicHermiteSpline(self.u, self.v, np.minimum(1 / self.slopes, 2.9 * least))
 
     def log_hazard(self, v: Array) -> Array:
         u = self._forward(inside := np.clip(v, self.v[0], self.v[-1]))

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from lossmodels._utils.arrays import Array, Numbers
+from lossmodels._utils.deferred import stats
 from lossmodels._utils.special import log, log_rising
 from lossmodels.distributions._count import CountLaw, Shape
 from lossmodels.distributions._law import NON_NEGATIVE, POSITIVE, tally

@@ -10,11 +10,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import IntegrationWarning
-from scipy.interpolate import CubicSpline
 from scipy.special import logsumexp
 
 from lossmodels._utils.arrays import Array
+from lossmodels._utils.deferred import integrate, interpolate
 
 Function = Callable[[Array], Array]
 
@@ -109,7 +108,7 @@ def _from_density(logpdf: Function, t: Array, median: float, low: float) -> FarT
     if not (np.isfinite(log_sf).all() and abs(log_sf[0] - np.log(START)) < 1e-3):
         return None
     # The hazard varies slowly however fast the tail falls, so it is what is interpolated.
-    log_hazard = CubicSpline(t, logs - log_sf)
+    log_hazard = interpolate.CubicSpline(t, logs - log_sf)
 
     def logsf(x: Array) -> Array:
         at = np.log(x - low)
@@ -142,7 +141,7 @@ def far_tail(logpdf: Function, logsf: Function, isf: Function, low: float) -> Fa
     """The tail of a law on the amounts from ``low`` up, or None if it cannot be told."""
     with np.errstate(all="ignore"), warnings.catch_warnings():
         # Far out, SciPy's own quadratures and series may fail. What they give is checked instead.
-        warnings.simplefilter("ignore", IntegrationWarning)
+        warnings.simplefilter("ignore", integrate.IntegrationWarning)
         warnings.simplefilter("ignore", RuntimeWarning)
         median, before, start = isf(np.array([0.5, np.e * START, START])) - low
         if not 0 < median < before < start < 1e250:

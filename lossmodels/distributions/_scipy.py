@@ -1,15 +1,16 @@
 """Frozen SciPy distributions as laws."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import stats
-from scipy.stats.distributions import rv_frozen
 
 from lossmodels._utils.arrays import Array
+from lossmodels._utils.deferred import stats
 from lossmodels.distributions._count import CountLaw
 from lossmodels.distributions._count_families import EmpiricalCount, NegativeBinomial, Poisson
 from lossmodels.distributions._count_mixtures import Hurdle
@@ -20,6 +21,9 @@ from lossmodels.distributions._pareto import GeneralizedPareto
 from lossmodels.distributions._size import SizeLaw
 from lossmodels.distributions._size_families import Burr, Gamma, Loglogistic, Weibull
 from lossmodels.errors import ParameterError
+
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
 
 _MOST_VALUES = 1_000_000
 _TWINS: dict[str, Callable[..., Any]] = {

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
+from lossmodels._utils.deferred import stats
 from lossmodels._utils.wording import suggestion
 from lossmodels.errors import Finding, IdentificationError, ParameterError
 from lossmodels.errors._api import announce, check_level

@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from lossmodels._utils.arrays import normalised
+from lossmodels._utils.deferred import stats
 from lossmodels._utils.progress import tracked
 from lossmodels._utils.wording import listing
 from lossmodels.distributions._api import log_at_least

@@ -6,10 +6,10 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import stats
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
 from lossmodels._utils.arrays import Array
+from lossmodels._utils.deferred import stats
 from lossmodels.distributions import CountLaw, SizeLaw
 from lossmodels.distributions._api import as_count_law, as_size_law, log_at_least, row_of
 from lossmodels.frequency._api import adopted_as_given, log_exposure
@@ -22,6 +22,8 @@ _NOTHING = Estimates([], np.empty(0), np.empty((0, 0)))
 
 def is_law(step: object) -> bool:
     """Whether this is a law, ours or SciPy's, and no estimator."""
+    if isinstance(step, BaseEstimator):
+        return False
     return not hasattr(step, "fit") or isinstance(step, stats.rv_continuous | stats.rv_discrete)
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from lossmodels._utils.arrays import Array
+from lossmodels._utils.deferred import stats
 from lossmodels.errors import DataWarning, Finding
 from lossmodels.pipeline._scaled import ScaledData
 from lossmodels.pipeline._source_fits import FittedSource

@@ -6,10 +6,11 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special, stats
+from scipy import special
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from lossmodels._utils.arrays import Array
+from lossmodels._utils.deferred import stats
 from lossmodels.errors import (
     Finding,
     IdentificationError,

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import stats
 from sklearn.base import BaseEstimator
 
 from lossmodels._utils.arrays import Array
+from lossmodels._utils.deferred import stats
 from lossmodels._utils.special import log
 from lossmodels._utils.wording import listing, suggestion
 from lossmodels.errors import ConvergenceWarning, DataError, Finding, IdentificationError, ParameterError

@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import optimize, stats
 from sklearn.utils.validation import check_is_fitted
 
 from lossmodels._utils.arrays import Array
+from lossmodels._utils.deferred import optimize, stats
 from lossmodels._utils.wording import suggestion
 from lossmodels.errors import IdentificationError, ParameterError
 from lossmodels.errors._api import check_level

@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, stats
 
 from lossmodels._utils.arrays import Array
+from lossmodels._utils.deferred import optimize, stats
 from lossmodels.errors import IdentificationError
 from lossmodels.likelihood._api import (
     LINKS,
