@@ -23,6 +23,12 @@ from lossmodels.errors._api import announce
 CANONICAL = ("member", "year", "loss", "threshold")
 
 
+def _rows_at(frame: pd.DataFrame, positions: Array) -> pd.DataFrame:
+    rows = frame.take(positions)
+    rows.index = pd.RangeIndex(len(rows))
+    return rows
+
+
 class LossData:
     """A table of events, one row for each loss, and one of members, one row for each member and year.
 
@@ -303,13 +309,14 @@ class LossData:
         member_row = np.repeat(np.arange(len(rows)), counts[rows])
         shift = (np.cumsum(counts) - counts)[rows] - (np.cumsum(counts[rows]) - counts[rows])
         taken = order[np.arange(len(member_row)) + shift[member_row]]
-        other = self._with_events(self.events.iloc[taken].reset_index(drop=True), member_row)
-        other.members, other.exposure = self.members.iloc[rows].reset_index(drop=True), self.exposure[rows]
+        other = self._with_events(_rows_at(self.events, taken), member_row)
+        other.members, other.exposure = _rows_at(self.members, rows), self.exposure[rows]
         other.censored = self.censored[taken]
-        other._event_places = None if self._event_places is None else self._event_places.iloc[taken]
-        other._member_places = None if self._member_places is None else self._member_places.iloc[rows]
+        other._event_places = None if self._event_places is None else self._event_places.take(taken)
+        other._member_places = None if self._member_places is None else self._member_places.take(rows)
         if members is not None:
-            other.members["member"], other.events["member"] = members, members[member_row]
+            names = pd.Categorical(members)
+            other.members["member"], other.events["member"] = names, names.take(member_row)
         return other
 
     def __repr__(self) -> str:

@@ -27,6 +27,7 @@ from lossmodels.likelihood._covariance import (
     estimates_at,
     invert_information,
     marked,
+    rows_of,
     score_products,
     search_findings,
 )
@@ -84,6 +85,7 @@ __all__ = [
     "refuse_rows",
     "response",
     "response_of",
+    "rows_of",
     "safe_formula",
     "score_products",
     "search_findings",

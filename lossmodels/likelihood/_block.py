@@ -10,6 +10,9 @@ from lossmodels._utils.wording import listing
 from lossmodels.errors import IdentificationError
 from lossmodels.likelihood._formula import INTERCEPT
 
+# A large design is worked on in place, so many rows at a time.
+_CHUNK = 8192
+
 
 @dataclass(frozen=True)
 class Block:
@@ -34,8 +37,13 @@ class Block:
         return cls(part, [name], None, np.eye(1), np.ones(1), link, unit)
 
     @classmethod
-    def of(cls, part: str, names: list[str], matrix: Array, weights: Array | None = None) -> "Block":
-        """Standardise a design on the rows that have weight, or name the column that adds nothing."""
+    def of(
+        cls, part: str, names: list[str], matrix: Array, weights: Array | None = None, *, copy: bool = True
+    ) -> "Block":
+        """Standardise a design on the rows that have weight, or name the column that adds nothing.
+
+        Without ``copy``, the basis may take the matrix's place in memory.
+        """
         weights = np.ones(len(matrix)) if weights is None else weights
         if (rows := int(np.count_nonzero(weights))) < len(names):
             raise IdentificationError(
@@ -43,22 +51,30 @@ class Block:
                 "Use fewer terms or more data."
             )
         share = weights / weights.sum()
-        columns = np.array(matrix.T, order="C")
-        transform, size = np.eye(len(names)), abs(columns).max(axis=1)
+        columns = np.array(matrix.T, order="C", copy=copy or not matrix.flags.writeable or None)
+        pieces = [
+            (columns[:, at : at + _CHUNK], share[at : at + _CHUNK]) for at in range(0, len(share), _CHUNK)
+        ]
+        transform, size = np.eye(len(names)), np.maximum(columns.max(axis=1), -columns.min(axis=1))
         if INTERCEPT in names:
             centre = np.where(np.array(names) == INTERCEPT, 0.0, columns @ share)
             columns -= centre[:, None]
             transform[names.index(INTERCEPT)] -= centre
-        spread = np.sqrt(columns**2 @ share)
+        spread = np.sqrt(sum(piece**2 @ its for piece, its in pieces))
         if (constant := spread <= 1e-11 * size).any():
             raise IdentificationError(
                 f'"{names[int(np.argmax(constant))]}" has the same value in every row that the {part} part uses, '
                 "so it is collinear with the intercept and its effect cannot be estimated. "
                 "Remove it from the formula."
             )
-        columns /= spread[:, None]
-        whiten = lapack.dtrtri(_independent_root((columns * share) @ columns.T, part, names), lower=1)[0]
-        return cls(part, names, whiten @ columns, (transform / spread) @ whiten.T, spread)
+        gram = np.zeros_like(transform)
+        for piece, its in pieces:
+            piece /= spread[:, None]
+            gram += (piece * its) @ piece.T
+        whiten = lapack.dtrtri(_independent_root(gram, part, names), lower=1)[0]
+        for piece, _ in pieces:
+            piece[:] = whiten @ piece
+        return cls(part, names, columns, (transform / spread) @ whiten.T, spread)
 
     @property
     def rows(self) -> Array:

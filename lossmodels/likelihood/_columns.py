@@ -84,6 +84,12 @@ def as_numbers(values: pd.Series, *, least: float = -np.inf, strictly: bool = Fa
     return numbers
 
 
+def codes_of(values: pd.Series) -> Array:
+    """A whole number from 0 up for each different value of a column without gaps."""
+    held = values.array
+    return held.codes.astype(np.intp) if isinstance(held, pd.Categorical) else held.factorize()[0]
+
+
 def as_counts(values: pd.Series) -> Array:
     """Whole numbers from 0 up, as floats."""
     counts = as_numbers(values, least=0)

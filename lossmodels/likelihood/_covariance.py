@@ -1,10 +1,9 @@
 """The covariance of a maximum in the user's units, and what the data leave undetermined."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-import pandas as pd
 
 from lossmodels._utils.arrays import Array
 from lossmodels._utils.wording import listing
@@ -13,6 +12,7 @@ from lossmodels.likelihood._linear import Likelihood
 from lossmodels.likelihood._newton import Maximum
 
 Key = tuple[str, str]
+_SCORED_ROWS = 2**15
 
 #: For each link: the way back from the fitting scale, the way to it, and the slope of the way back.
 LINKS: dict[str, tuple[Callable[..., Array], ...]] = {
@@ -66,16 +66,44 @@ def invert_information(
 
 
 def score_products(scores: Array, weights: Array | None, clusters: Array | None) -> tuple[Array, float]:
-    """The middle of the sandwich, and its degrees of freedom. Weights count as repeated rows."""
-    weighted = scores if weights is None else scores * weights[:, None]
+    """The middle of the sandwich, and its degrees of freedom. Weights count as repeated rows.
+
+    ``clusters`` gives each row's cluster as a whole number from 0 up.
+    """
+    return _summed_products([(slice(None), scores)], weights, clusters)
+
+
+def _summed_products(
+    pieces: Iterable[tuple[slice, Array]], weights: Array | None, clusters: Array | None
+) -> tuple[Array, float]:
+    totals = np.zeros(0) if clusters is None else np.bincount(clusters, weights)
+    sums = np.zeros(())
+    for rows, scores in pieces:
+        weighted = scores.T if weights is None else scores.T * weights[rows]
+        if clusters is None:
+            sums = sums + weighted @ scores
+        else:
+            sums = sums + np.array([np.bincount(clusters[rows], each, len(totals)) for each in weighted])
     if clusters is None:
-        return weighted.T @ scores, np.inf
-    codes = pd.factorize(clusters)[0]
-    count = int(np.count_nonzero(np.bincount(codes, weights)))
-    if count < 2:
+        return sums, np.inf
+    if (count := int(np.count_nonzero(totals))) < 2:
         raise IdentificationError("A clustered covariance needs at least two clusters. Leave out `cluster`.")
-    sums = np.column_stack([np.bincount(codes, column) for column in weighted.T])
-    return sums.T @ sums * count / (count - 1), count - 1
+    return sums @ sums.T * count / (count - 1), count - 1
+
+
+def rows_of(likelihood: Likelihood, rows: Array | slice) -> Likelihood:
+    """The likelihood of some of the rows, in the same coordinates."""
+    blocks = [b if b.basis is None else replace(b, basis=b.basis[:, rows]) for b in likelihood.blocks]
+    weights = None if likelihood.weights is None else likelihood.weights[rows]
+    return Likelihood(likelihood.model, blocks, [values[rows] for values in likelihood.data], weights)
+
+
+def _scores_in_pieces(likelihood: Likelihood, point: Array) -> Iterator[tuple[slice, Array]]:
+    """All rows' scores at once would take twice the memory of the design."""
+    count = len(likelihood.data[0])
+    for start in range(0, count, _SCORED_ROWS):
+        rows = slice(start, start + _SCORED_ROWS)
+        yield rows, (likelihood if count <= _SCORED_ROWS else rows_of(likelihood, rows)).scores(point)
 
 
 def estimates_at(
@@ -95,8 +123,11 @@ def estimates_at(
     inverse, flat = invert_information(-maximum.hessian[free][:, free], lambda v: likelihood.reach(embed @ v))
     cov, df = embed @ inverse @ embed.T, np.inf
     if robust:
-        own = (likelihood.scores(maximum.point), likelihood.weights) if scores is None else (scores, None)
-        middle, df = score_products(*own, clusters)
+        middle, df = (
+            _summed_products(_scores_in_pieces(likelihood, maximum.point), likelihood.weights, clusters)
+            if scores is None
+            else score_products(scores, None, clusters)
+        )
         cov = cov @ middle @ cov
 
     blocks = likelihood.blocks

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Mapping
 from math import prod
 from typing import Any
 
@@ -111,6 +112,21 @@ class Terms:
             return np.ones((len(frame), 1))
         return self._checked(self._evaluate(self._spec, self._inputs(frame), len(frame)), frame)
 
+    def change(self, frame: pd.DataFrame, profile: Mapping[str, object]) -> tuple[list[int], Array]:
+        """The matrix's columns that may change if every row takes the profile's values, and by how much."""
+        if (effects := self._main_effects) is not None and all(map(np.isscalar, profile.values())):
+            there = {
+                f"_column{self.columns.index(name)}_": self._input(name, _one_row(frame, name, value))
+                for name, value in profile.items()
+            }
+            here, moving = self._inputs(frame), effects.among(there)
+            with np.errstate(invalid="ignore"):
+                change = moving.matrix(there, min(len(frame), 1)) - moving.matrix(here, len(frame))
+            # The general way names the row and the column of a value that is not finite.
+            if np.isfinite(change).all() and effects.defined(here):
+                return [k for term, _, _ in moving.terms for k in self.terms[self._restore(term)]], change
+        return list(range(len(self.names))), self.matrix(frame.assign(**profile)) - self.matrix(frame)
+
     def without(self, term: str) -> str:
         """The right-hand side with one term left out."""
         kept = [name for name in self.terms if name not in (term, INTERCEPT)]
@@ -146,21 +162,24 @@ class Terms:
             )
 
     def _inputs(self, frame: pd.DataFrame) -> dict[str, Any]:
-        inputs: dict[str, Any] = {}
-        for k, name in enumerate(self.columns):
-            values = column(frame, name)
-            if name in self._levels:
-                codes = self._levels[name].get_indexer(values)
-                if (codes < 0).any():
-                    known = f"Use one of {listing(self._levels[name])}, or refit with this one."
-                    refuse_rows(values, codes < 0, "the category {value} was not seen in the fit. " + known)
-            if name not in self._as_numbers:
-                inputs[f"_column{k}_"] = pd.Categorical.from_codes(codes, self._levels[name])
-            elif name in self._levels:
-                inputs[f"_column{k}_"] = self._levels[name].to_numpy()[codes]
-            else:
-                inputs[f"_column{k}_"] = values.to_numpy(bool) if values.dtype == bool else as_numbers(values)
-        return inputs
+        return {f"_column{k}_": self._input(name, column(frame, name)) for k, name in enumerate(self.columns)}
+
+    def _input(self, name: str, values: pd.Series) -> Array | pd.Categorical:
+        if name not in self._levels:
+            return values.to_numpy(bool) if values.dtype == bool else as_numbers(values)
+        levels, held = self._levels[name], values.array
+        if not isinstance(held, pd.Categorical):
+            codes = levels.get_indexer(values)
+        elif name not in self._as_numbers and held.categories.equals(levels):
+            return held.as_unordered() if held.ordered else held
+        else:
+            codes = levels.get_indexer(held.categories)[held.codes]
+        if (codes < 0).any():
+            known = f"Use one of {listing(levels)}, or refit with this one."
+            refuse_rows(values, codes < 0, "the category {value} was not seen in the fit. " + known)
+        return (
+            levels.to_numpy()[codes] if name in self._as_numbers else pd.Categorical.from_codes(codes, levels)
+        )
 
     def _evaluate(self, recipe: Any, columns: dict[str, Any], rows: int) -> Any:
         inputs = pd.DataFrame(columns, index=pd.RangeIndex(rows))
@@ -190,6 +209,11 @@ class Terms:
             )
             refuse_rows(source, ~finite[:, at], problem)
         return values
+
+
+def _one_row(frame: pd.DataFrame, name: str, value: object) -> pd.Series:
+    values = pd.Series([value][: len(frame)], frame.index[:1], name=name)
+    return column(values.to_frame(), name) if pd.isna(value) else values
 
 
 def _is_numeric(values: pd.Series, forced_category: bool) -> bool:

@@ -4,6 +4,7 @@ A bootstrap builds thousands of these, and formulaic takes ten times as long ove
 """
 
 import re
+from collections.abc import Container
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,8 +45,16 @@ class MainEffects:
             names[label] = [label] if levels is None else [f"{label}[T.{level}]" for level in levels[1:]]
         return names
 
+    def among(self, columns: Container[str]) -> "MainEffects":
+        """The terms of these columns alone."""
+        return MainEffects([term for term in self.terms if term[1] in columns], False)
+
+    def defined(self, inputs: dict[str, Array]) -> bool:
+        """Whether every logarithm is finite."""
+        return all((inputs[name] > 0).all() for _, name, log in self.terms if log)
+
     def matrix(self, inputs: dict[str, Array | pd.Categorical], rows: int) -> Array:
-        columns = [np.ones((1, rows))] * self.intercept
+        columns = [np.ones((int(self.intercept), rows))]
         for _, name, log in self.terms:
             values = inputs[name]
             if isinstance(values, pd.Categorical):

@@ -15,7 +15,7 @@ from lossmodels._utils.arrays import Array
 from lossmodels.errors import DataError, Finding, FormulaError, IdentificationWarning, ParameterError
 from lossmodels.errors._api import check_choice
 from lossmodels.likelihood._block import Block
-from lossmodels.likelihood._columns import FrameLike, as_numbers, column
+from lossmodels.likelihood._columns import FrameLike, as_numbers, codes_of, column
 from lossmodels.likelihood._covariance import Estimates, Key, estimates_at
 from lossmodels.likelihood._estimator import Estimator
 from lossmodels.likelihood._formula import Terms, response
@@ -29,7 +29,7 @@ FEW_CLUSTERS = 20
 
 @dataclass(frozen=True)
 class RowWeights:
-    """How much each row counts, and which rows move together."""
+    """How much each row counts, and a number that the rows which move together share."""
 
     weights: Array | None
     clusters: Array | None
@@ -94,7 +94,7 @@ class Regression(RegressorMixin, Estimator):
     def _learn(self, part: str, frame: pd.DataFrame, weights: Array | None) -> Block:
         terms = self._terms[part] = Terms(self._right_side(part, frame))
         matrix = terms.learn(frame)
-        return Block.of(part, terms.names, matrix, weights)
+        return Block.of(part, terms.names, matrix, weights, copy=False)
 
     def _response(self, frame: pd.DataFrame, y: ArrayLike | None) -> pd.Series:
         left = None if self.formula is None else sides(self.formula)[0]
@@ -123,7 +123,7 @@ class Regression(RegressorMixin, Estimator):
                 'covariance="cluster" and a `cluster` column go together. Give both or neither.'
             )
         weights = self._weights(frame)
-        clusters = None if self.cluster is None else column(frame, self.cluster).to_numpy()
+        clusters = None if self.cluster is None else codes_of(column(frame, self.cluster))
         return RowWeights(weights, clusters, len(frame) if weights is None else float(weights.sum()))
 
     def _weights(self, frame: pd.DataFrame) -> Array | None:
@@ -156,12 +156,15 @@ class Regression(RegressorMixin, Estimator):
         matrix, coefficients = self._terms[part].matrix(frame), self._coefficients(part)
         return np.full(len(frame), -np.inf) if np.isneginf(coefficients).any() else matrix @ coefficients
 
-    def _undetermined(self, part: str, matrix: Array) -> Array:
-        """The rows of a matrix whose predictor changes along a direction that the data do not identify."""
+    def _undetermined(self, part: str, matrix: Array, at: list[int] | slice = slice(None)) -> Array:
+        """The rows whose predictor changes along a direction that the data do not identify.
+
+        The matrix has the part's columns ``at`` these places.
+        """
         flat = self._estimates.flat
         if flat is None or not flat.size:
             return np.zeros(len(matrix), bool)
-        return abs(matrix @ flat[[key[0] == part for key in self._estimates.keys]]).max(axis=1) > 1e-4
+        return abs(matrix @ flat[[key[0] == part for key in self._estimates.keys]][at]).max(axis=1) > 1e-4
 
     def step_tags(self) -> StepTags:
         texts = [getattr(self, option) for option in self._formulas.values()]

@@ -31,9 +31,12 @@ def scaled_losses(data: LossData, scaler: Scaler, corrections: Array | float = 0
     if scaler.matches_quantiles and len(factors):
         matched = scaler.loss_map(data.events).forward(data.events["threshold"].to_numpy(float))
         money["threshold"] = np.minimum(matched * np.exp(corrections), money["loss"])
-    return pd.DataFrame(money).assign(
-        factor=factors, censored=data.censored, weight=1.0, member_row=data.member_row
-    )
+    rest = {
+        "censored": data.censored.copy(),
+        "weight": np.ones(len(factors)),
+        "member_row": data.member_row.copy(),
+    }
+    return pd.DataFrame(money | {"factor": factors} | rest, copy=False)
 
 
 def kinds_in(

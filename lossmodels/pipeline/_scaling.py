@@ -13,7 +13,16 @@ from lossmodels._utils.wording import listing
 from lossmodels.data import LossData
 from lossmodels.errors import DataError, Finding
 from lossmodels.likelihood import backward_elimination
-from lossmodels.likelihood._api import Regression, Terms, columns_in, formula_parts, label, sides, tags_of
+from lossmodels.likelihood._api import (
+    Regression,
+    Terms,
+    columns_in,
+    formula_parts,
+    label,
+    sides,
+    tags_of,
+    terms_of,
+)
 from lossmodels.pipeline._choice import Choice, as_list, choose, require_convergence
 from lossmodels.pipeline._matching import LossMap, Multiplied
 from lossmodels.pipeline._steps import MatchingScaling, ScalingStep, fit_record
@@ -27,6 +36,7 @@ from lossmodels.pipeline._wiring import (
     with_left_side,
 )
 from lossmodels.scaling import SeverityRegression
+from lossmodels.scaling._api import factors_by_terms, scales_by_terms
 
 CENSORED, MEMBER_YEAR = "_censored", "_member_year"
 #: The parts of ``params_`` in which a scaling may keep the coefficients of the log loss.
@@ -70,6 +80,8 @@ class Scaler:
     def _by_traits(self, events: pd.DataFrame) -> Array:
         if self.estimator is None or events.empty:
             return np.ones(len(events))
+        if scales_by_terms(self.estimator):
+            return factors_by_terms(self.estimator, events, self.to)
         scaled = self.estimator.scale(events, to=self.to)
         if "scaling_factor" in scaled:
             return scaled["scaling_factor"].to_numpy(float)
@@ -108,9 +120,12 @@ class Scaler:
     def member_factors(self, data: LossData, examples: pd.DataFrame) -> Array:
         """Each member-year's factor: a row for each example event, as if that member had had it."""
         members = data.members
-        if self.estimator is None:
-            return np.tile(self.factors(members), (len(examples), 1))
         with rows_named(data):
+            if self.estimator is None or (
+                scales_by_terms(self.estimator)
+                and all(name in members for name in terms_of(self.estimator)["outcome"].columns)
+            ):
+                return np.tile(self.factors(members), (len(examples), 1))
             factors = [self.factors(rows) for rows in _as_if_theirs(members, examples, _MOST_ROWS)]
         return np.concatenate(factors).reshape(len(examples), -1)
 
@@ -149,8 +164,9 @@ def fit_one(candidate: object, data: LossData, *, eliminate: bool = False) -> Sc
     estimator: ScalingStep = with_left_side(clone(candidate, safe=False), left)
     given = options(estimator)
     if not (yearly := tags_of(estimator).per_member_year):
-        frame = data.events.assign(**{CENSORED: data.censored})
+        frame = data.events.copy(deep=False)
         if data.censored.any() and given.get("censored", "") is None:
+            frame[CENSORED] = data.censored
             set_option(estimator, "censored", CENSORED)
     elif "group" in given and (given["group"] is not None or given.get("truncation") is not None):
         # A threshold cuts each loss, and says nothing simple about a year's mean.

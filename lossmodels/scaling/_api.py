@@ -7,7 +7,7 @@ from lossmodels.scaling._heckman_truncated import recorded_outcomes, truncated_r
 from lossmodels.scaling._heckman_two_step import RHO, SIGMA
 from lossmodels.scaling._log_size import ERRORS
 from lossmodels.scaling._member_shifts import PRIOR_DEVIATION, LogLosses, member_shifts
-from lossmodels.scaling._scaler import ScalingRegression, profile_of
+from lossmodels.scaling._scaler import ScalingRegression, factors_by_terms, profile_of, scales_by_terms
 from lossmodels.scaling._size_questions import SizeQuestions, SizeRows
 from lossmodels.scaling._source_model import ReportingCurve, SourceFit, fit_source_model
 
@@ -23,12 +23,14 @@ __all__ = [
     "SizeQuestions",
     "SizeRows",
     "SourceFit",
+    "factors_by_terms",
     "fit_source_model",
     "log_cdf",
     "member_shifts",
     "probit",
     "profile_of",
     "recorded_outcomes",
+    "scales_by_terms",
     "selected_rows",
     "silent_by_chance",
     "truncated_rows",

@@ -1,7 +1,8 @@
 """What the scaling regressions share: a left side that is a log loss, and `scale`."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from functools import lru_cache
+from typing import Any, ClassVar, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -53,6 +54,19 @@ def moved(events: pd.DataFrame, factors: Array, names: list[Any]) -> pd.DataFram
     return events.assign(**money, scaling_factor=factors)
 
 
+@lru_cache(maxsize=64)
+def _log_form(left: str, loss: str) -> tuple[float, float] | None:
+    if "log" not in left or left.strip("`") == loss:
+        return None
+    try:
+        values = response(left, pd.DataFrame({loss: np.array([1.0, 1e3, 1e6])})).to_numpy()
+    except DataError:
+        return None  # Undefined at some positive amount, so no plain logarithm.
+    slopes = np.diff(values) / np.log(1e3)
+    plain = slopes[0] > 0 and np.isclose(slopes[0], slopes[1], rtol=1e-12)
+    return (float(values[0]), float(slopes[0])) if plain else None
+
+
 class ScalingRegression(Regression):
     """A regression of log loss, whose coefficients are the "outcome" part."""
 
@@ -66,16 +80,7 @@ class ScalingRegression(Regression):
         left = self._left()
         used = [] if left is None else columns_in(left, frame.columns)
         self._loss: str | None = used[0] if len(used) == 1 else None
-        self._log_form: tuple[float, float] | None = None
-        if left is not None and self._loss is not None and "log" in left and left.strip("`") != self._loss:
-            probe = np.array([1.0, 1e3, 1e6])
-            try:
-                values = response(left, pd.DataFrame({self._loss: probe})).to_numpy()
-            except DataError:
-                return  # Undefined at some positive amount, so no plain logarithm.
-            slopes = np.diff(values) / np.log(1e3)
-            if slopes[0] > 0 and np.isclose(slopes[0], slopes[1], rtol=1e-12):
-                self._log_form = float(values[0]), float(slopes[0])
+        self._log_form = None if left is None or self._loss is None else _log_form(left, self._loss)
 
     def _needs_log(self) -> tuple[float, float]:
         check_is_fitted(self)
@@ -94,17 +99,19 @@ class ScalingRegression(Regression):
         Both are multiplied by exp(η(profile) - η(event)), which is added as the column ``scaling_factor``.
         What ``to`` does not name, such as the event type, stays the event's own.
         """
-        slope = self._needs_log()[1]
-        terms = self._terms["outcome"]
-        change = terms.matrix(events.assign(**profile_of(to, terms.columns, events))) - terms.matrix(events)
-        self._require_determined("outcome", change)
+        factors = self._factors(events, to)
         column(events.head(0), self._loss)
-        factors = np.exp(np.clip(change @ self._coefficients("outcome") / slope, -300, 300))
         events, thresholds = self._thresholds_in(events)
         return moved(events, factors, [self._loss, *thresholds])
 
-    def _require_determined(self, part: str, matrix: Array) -> None:
-        if self._undetermined(part, matrix).any():
+    def _factors(self, rows: pd.DataFrame, to: Mapping[str, object]) -> Array:
+        slope, terms = self._needs_log()[1], self._terms["outcome"]
+        at, change = terms.change(rows, profile_of(to, terms.columns, rows))
+        self._require_determined("outcome", change, at)
+        return np.exp(np.clip(change @ self._coefficients("outcome")[at] / slope, -300, 300))
+
+    def _require_determined(self, part: str, matrix: Array, at: list[int] | slice = slice(None)) -> None:
+        if self._undetermined(part, matrix, at).any():
             raise IdentificationError(
                 "The scaling factors rest on coefficients that the data do not identify (see findings_). "
                 "Merge the category, drop the term, or give the exponent with RatioScaling."
@@ -112,6 +119,16 @@ class ScalingRegression(Regression):
 
     def _outcome(self, frame: pd.DataFrame, y: ArrayLike | None) -> Array:
         return as_numbers(self._response(frame, y))
+
+
+def scales_by_terms(step: object) -> TypeGuard[ScalingRegression]:
+    """Whether a step's factors follow from its formula's terms alone, so that `factors_by_terms` gives them."""
+    return isinstance(step, ScalingRegression) and type(step).scale is ScalingRegression.scale
+
+
+def factors_by_terms(step: ScalingRegression, rows: pd.DataFrame, to: Mapping[str, object]) -> Array:
+    """The ``scaling_factor`` of `ScalingRegression.scale`, without its copy of the rows."""
+    return step._factors(rows, to)
 
 
 class TruncatedRegression(ScalingRegression):

@@ -27,6 +27,7 @@ from lossmodels.likelihood._api import (
     highest,
     maximise,
     names_in,
+    rows_of,
     search_findings,
     sides,
 )
@@ -150,7 +151,7 @@ class SeverityRegression(TruncatedRegression):
             )
         Sample(losses, floors, censored, each).where(each > 0).require(len(blocks), "A severity regression")
         # A row without weight must not stop the search by lying beyond the end of a bounded law.
-        counted = _rows_of(likelihood, np.flatnonzero(each > 0))
+        counted = rows_of(likelihood, np.flatnonzero(each > 0))
         maximum = self._maximise(counted)
         clusters = None if rows.clusters is None else rows.clusters[each > 0]
         estimates = self._estimates_at(counted, maximum, replace(rows, clusters=clusters))
@@ -187,7 +188,7 @@ class SeverityRegression(TruncatedRegression):
 
     def _maximise(self, likelihood: Likelihood) -> Maximum:
         count = len(likelihood.data[0])
-        few = likelihood if count <= _START_ROWS else _rows_of(likelihood, _spread_rows(likelihood))
+        few = likelihood if count <= _START_ROWS else rows_of(likelihood, _spread_rows(likelihood))
         found = [maximise(few, start, max_iter=100, tolerance=1e-6) for start in self._starts(few)]
         best = maximise(likelihood, highest(found).point)
         if not best.converged and few is not likelihood:
@@ -268,12 +269,6 @@ class SeverityRegression(TruncatedRegression):
         if (shape := self._rows.shape) is not None:
             facts["shape"] = f"{link}({shape})" if (link := self._rows.link(shape)) else shape
         return super()._facts() | facts
-
-
-def _rows_of(likelihood: Likelihood, rows: Array) -> Likelihood:
-    blocks = [b if b.basis is None else replace(b, basis=b.basis[:, rows]) for b in likelihood.blocks]
-    weights = None if likelihood.weights is None else likelihood.weights[rows]
-    return Likelihood(likelihood.model, blocks, [values[rows] for values in likelihood.data], weights)
 
 
 def _spread_rows(likelihood: Likelihood) -> Array:

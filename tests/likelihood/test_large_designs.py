@@ -1,0 +1,83 @@
+"""What is done in pieces, or on some columns only, gives what the plain way gives."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+
+from lossmodels.errors import DataError
+from lossmodels.likelihood._api import Block, Terms
+from lossmodels.scaling import LogSizeRegression
+
+
+def events(count: int) -> pd.DataFrame:
+    rng = np.random.default_rng(3)
+    member, assets = rng.integers(40, size=count), rng.lognormal(8, 1, count)
+    noise = rng.normal(size=40)[member] + rng.normal(size=count) * (1 + member / 40)
+    return pd.DataFrame(
+        {
+            "member": pd.Categorical(member, np.arange(45)[::-1]),
+            "assets": assets,
+            "staff": rng.integers(1, 90, count),
+            "line": pd.Categorical(rng.choice(list("abc"), count), list("cbaz")),
+            "region": rng.choice(["north", "south"], count),
+            "loss": assets**0.3 * np.exp(noise),
+        }
+    )
+
+
+@pytest.mark.parametrize("copy", [True, False])
+def test_a_long_basis_is_orthonormal_and_spans_the_design(copy):
+    terms, weights = Terms("log(assets) + line"), np.random.default_rng(0).integers(3, size=20_000) + 0.0
+    given = terms.learn(events(20_000))
+    design = given.copy()
+    block = Block.of("outcome", terms.names, given, weights, copy=copy)
+    assert np.allclose((block.rows * weights) @ block.rows.T / weights.sum(), np.eye(4), atol=1e-12)
+    assert np.allclose(design @ block.transform, block.rows.T, atol=1e-12)
+    assert np.array_equal(given, design) == copy
+
+
+@pytest.mark.parametrize("cluster", [None, "member"])
+def test_the_sandwich_of_many_rows_is_that_of_statsmodels(cluster):
+    frame = events(70_000)
+    ours = LogSizeRegression(
+        "log(loss) ~ log(assets) + region", cluster=cluster, covariance="cluster" if cluster else "sandwich"
+    ).fit(frame)
+    how = {"cov_type": "cluster", "cov_kwds": {"groups": frame["member"].to_numpy()}}
+    theirs = smf.ols("np.log(loss) ~ np.log(assets) + region", frame).fit(
+        **(how if cluster else {"cov_type": "HC1"})
+    )
+    assert np.allclose(np.sort(ours.std_errors_["outcome"]), np.sort(theirs.bse), rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "profile", [{"assets": 5e3}, {"line": "b", "staff": 7}, {"region": "south", "assets": 2, "line": "c"}, {}]
+)
+@pytest.mark.parametrize(
+    "formula", ["log(assets) + assets + line + region + staff", "log(assets) * line + region + staff"]
+)
+@pytest.mark.parametrize("rows", [0, 1, 50])
+def test_the_change_to_a_profile_is_the_difference_of_two_matrices(formula, profile, rows):
+    (terms := Terms(formula)).learn(frame := events(50))
+    frame = frame.head(rows)
+    at, change = terms.change(frame, profile)
+    whole = np.zeros((rows, len(terms.names)))
+    whole[:, at] = change
+    assert np.array_equal(whole, terms.matrix(frame.assign(**profile)) - terms.matrix(frame))
+
+
+@pytest.mark.parametrize(
+    ("spoilt", "profile", "words"),
+    [
+        ({}, {"assets": 0.0}, "infinite or undefined"),
+        ({}, {"assets": np.nan}, "missing"),
+        ({}, {"assets": "large"}, "not a finite number"),
+        ({}, {"line": "z"}, "not seen in the fit"),
+        ({"staff": 0}, {"assets": 1.0}, "infinite or undefined"),
+        ({"line": pd.Categorical(["z"] * 50)}, {"assets": 1.0}, "not seen in the fit"),
+    ],
+)
+def test_the_change_refuses_what_the_matrix_refuses(spoilt, profile, words):
+    (terms := Terms("log(assets) + log(staff) + line")).learn(frame := events(50))
+    with pytest.raises(DataError, match=words):
+        terms.change(frame.assign(**spoilt), profile)
