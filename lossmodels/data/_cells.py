@@ -281,7 +281,7 @@ def _regular(text: str, delimiter: str, lines: int) -> pd.DataFrame | None:
         return None  # `_any_rows` reads it, or names the row at fault.
     if table.num_rows != lines or f'{delimiter} "' in text[:500_000]:
         return None
-    return table.to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))
+    return table.combine_chunks().to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))
 
 
 def _any_rows(text: str, delimiter: str, name: str) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from lossmodels._utils.arrays import Array
 from lossmodels._utils.wording import suggestion
@@ -183,6 +184,8 @@ class LossData:
         except RowFaults as faults:
             faults.request = request
             raise
+        # Arrow holds on to the memory that it has freed, which NumPy could not use.
+        pa.default_memory_pool().release_unused()
         self._keep(read.work)
         self._net, self._postings = request.net, read.postings
         self.dated, self.external = read.work.events.dated, request.external

@@ -12,7 +12,15 @@ import pyarrow.compute as pc
 
 from lossmodels._utils.arrays import Array
 from lossmodels.data._suffixes import scaled, split_suffixes
-from lossmodels.data._text import BROKEN_CELL, SHEET_ERROR, CellFault, as_text, matches, without_missing
+from lossmodels.data._text import (
+    BROKEN_CELL,
+    SHEET_ERROR,
+    CellFault,
+    as_text,
+    bytes_of,
+    matches,
+    without_missing,
+)
 
 _CODES = (
     "EUR|USD|GBP|CHF|JPY|CNY|RUB|RUR|UAH|KZT|BGN|ZAR|CAD|AUD|NZD|"
@@ -22,6 +30,7 @@ _CURRENCY = rf"(?:[A-Z]{{1,2}} ?)?\p{{Sc}}|(?i:{_CODES}|руб\.?|р\.|грн\.?
 _SYMBOLS = {"€": "EUR", "$": "USD", "US$": "USD", "£": "GBP", "₽": "RUB", "РУБ": "RUB", "Р": "RUB"}
 _PLAIN = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 MAX_CHARACTERS = 400
+_LONG = 1000
 _THREE_DECIMALS = r"^[+-]?([1-9]\d{0,2}\.\d{3}|\d+)$"
 
 
@@ -148,6 +157,26 @@ def is_unknown(values: pd.Series) -> Array:
     return ~matches(text, rf"\p{{N}}|{SHEET_ERROR}|^[+-]?(?i:inf|infinity)$") & ~dashes
 
 
+def _bare_numbers(values: pd.Series, *, settled: bool) -> Array | None:
+    """The quick way for a long column that has only digits and points, where a point cannot mark thousands."""
+    if len(values) < _LONG or not isinstance(values.dtype, pd.StringDtype):
+        return None
+    text = as_text(values)
+    characters = bytes_of(text)
+    points = characters == ord(".")
+    if (
+        not (points | (characters - ord("0") < 10)).all()
+        or pc.max(pc.binary_length(text)).as_py() > MAX_CHARACTERS
+    ):
+        return None
+    if not settled and points.any() and matches(text[:_LONG], _THREE_DECIMALS).all():
+        return None
+    try:
+        return pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False, writable=True)
+    except pa.ArrowInvalid:
+        return None  # An empty cell, or one with two points.
+
+
 def parse_numbers(
     values: pd.Series,
     decimal: str | None = None,
@@ -166,6 +195,8 @@ def parse_numbers(
     """
     if values.dtype.kind in "biuf":
         return values.to_numpy(dtype=float, na_value=np.nan)
+    if decimal != "," and (bare := _bare_numbers(values, settled=decimal is not None)) is not None:
+        return bare
     numbers, text = _split(values)
     filled = pc.not_equal(text, "").to_numpy(zero_copy_only=False)
     if (long := pc.greater(pc.utf8_length(text), MAX_CHARACTERS).to_numpy(zero_copy_only=False)).any():

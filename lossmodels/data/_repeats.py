@@ -46,9 +46,12 @@ def _blocks(rows: Array, amounts: Array) -> Array:
     found, count = np.zeros(len(rows), bool), len(rows)
     if count < 2 * _SHORTEST_BLOCK:
         return found
-    triples = _combined(_combined(rows[:-2], rows[1:-1]), rows[2:])
+    repeated = np.bincount(rows)[rows] > 1
+    if not len(at := np.flatnonzero(repeated[:-2] & repeated[1:-1] & repeated[2:])):
+        return found
+    triples, back = _combined(_combined(rows[at], rows[at + 1]), rows[at + 2]), np.zeros(count - 2, int)
     # A block that stands three times is its first copy's at two distances, so each copy is a run of its own.
-    back = np.arange(len(triples)) - _first_place(triples)
+    back[at] = at - at[_first_place(triples)]
     run = np.cumsum(np.r_[True, back[1:] != back[:-1]])
     starts = np.flatnonzero(back > 0)
     places, runs = (starts[:, None] + np.arange(3)).ravel(), np.repeat(run[starts], 3)
@@ -84,7 +87,12 @@ def find_repeats(events: Rows) -> Repeats:
     money = fields.filter(["loss", "recovery", "insurance"])
     amounts = pd.factorize((money["loss"] - money.drop(columns="loss").sum(axis=1) * np.pi).to_numpy())[0]
     has_money = (money != 0).any(axis=1).to_numpy()
-    rows = _combined(_combined(amounts, _codes(fields["member"])), _codes(fields.get("date", fields["year"])))
+    # A row whose amount stands once is like no other.
+    rows, shared = np.arange(len(fields)), np.flatnonzero(np.bincount(amounts)[amounts] > 1)
+    member, time = (
+        _codes(each.take(shared)) for each in (fields["member"], fields.get("date", fields["year"]))
+    )
+    rows[shared] = len(rows) + _combined(_combined(member, time), amounts[shared])
     if not (suspects := (np.bincount(rows)[rows] > 1) & has_money).any():
         return Repeats(none, none)
     # Only suspects need their other cells compared, and a column in which all differ is a running number.
@@ -96,7 +104,6 @@ def find_repeats(events: Rows) -> Repeats:
             inner = _combined(inner, codes)
             ids += [name] * is_id_name(str(name))
     rows[suspects], rows[~suspects] = inner + len(rows), np.flatnonzero(~suspects)
-    rows = pd.factorize(rows)[0]
     again = _first_place(rows) != np.arange(len(rows))
     exact, pasted = (none if numbered else again), none.copy()
     pasted[has_money] = _blocks(rows[has_money], amounts[has_money])

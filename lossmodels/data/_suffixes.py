@@ -29,6 +29,8 @@ _CODES = "eur|usd|gbp|chf"
 
 def scaled(amounts: Array, factor: Array | float) -> Array:
     """In floating point, 4.35 times 100 is not 435, so products that are nearly whole cents are made so."""
+    if np.ndim(factor) == 0 and factor == 1:
+        return amounts.astype(float)
     with np.errstate(over="ignore", invalid="ignore"):
         exact = amounts * factor
         rounded = exact.round(2)

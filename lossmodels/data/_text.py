@@ -44,9 +44,22 @@ def as_text(values: pd.Series) -> pa.Array:
     if not isinstance(values.dtype, pd.StringDtype):
         values = values.astype(object).map(str).where(values.notna(), "").astype(object)
     cells = pa.array(values, pa.large_string(), from_pandas=True)
-    return pc.utf8_trim(
-        pc.fill_null(cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells, ""), _BLANKS
-    )
+    if isinstance(cells, pa.ChunkedArray):
+        cells = cells.chunk(0) if cells.num_chunks == 1 else cells.combine_chunks()
+    cells = pc.fill_null(cells, "") if cells.null_count else cells
+    # Every blank has a byte outside the printed signs of ASCII.
+    characters = bytes_of(cells)
+    bare = characters.min(initial=255) > ord(" ") and characters.max(initial=0) <= ord("~")
+    return cells if bare else pc.utf8_trim(cells, _BLANKS)
+
+
+def bytes_of(text: pa.LargeStringArray) -> Array:
+    """All cells' text end to end, in UTF-8."""
+    if not len(text):
+        return np.empty(0, np.uint8)
+    _, offsets, characters = text.buffers()
+    first, last = np.frombuffer(offsets, np.int64)[[text.offset, text.offset + len(text)]]
+    return np.frombuffer(characters or b"", np.uint8)[first:last]
 
 
 def matches(text: pa.Array, pattern: str) -> Array:

@@ -102,9 +102,12 @@ class NegativeBinomial(CountLaw):
         return np.where(odds < 1, small, special.betainc(1 / self.alpha, k + 1, 1 / (1 + odds)))
 
     def _sf(self, k: Array) -> Array:
-        odds = self.alpha * self.rate
-        small = special.betainc(k + 1, 1 / self.alpha, odds / (1 + odds))
-        return np.where(odds < 1, small, special.betaincc(1 / self.alpha, k + 1, 1 / (1 + odds)))
+        above, size, odds = np.broadcast_arrays(k + 1, 1 / self.alpha, self.alpha * self.rate)
+        sf = np.array(special.betainc(above, size, odds / (1 + odds)))
+        # Large odds lose their digits in that ratio. The complement keeps them, but takes ten times as long.
+        if (large := odds > 100).any():
+            sf[large] = special.betaincc(size[large], above[large], 1 / (1 + odds[large]))
+        return sf
 
     def _pgf(self, w: Array) -> Array:
         return np.exp(-special.log1p(-self.alpha * self.rate * w) / self.alpha)

@@ -109,9 +109,11 @@ def as_flags(values: pd.Series) -> Array:
 
 def fingerprint(**arrays: ArrayLike) -> dict[str, str]:
     """A digest of each array, so that fits to different data are never compared. Row order does not count."""
-    return {
-        key: hashlib.blake2b(
-            np.sort(np.asarray(values, dtype=np.float64) + 0.0).tobytes(), digest_size=8
-        ).hexdigest()
-        for key, values in arrays.items()
-    }
+    return {key: _digest(np.ravel(np.asarray(values, dtype=np.float64))) for key, values in arrays.items()}
+
+
+def _digest(values: Array) -> str:
+    # Weights and flags are mostly all alike, and then one value and their number say everything.
+    distinct = (values[:1] if (values == values[:1]).all() else values) + 0.0
+    distinct.sort()
+    return f"{len(values):x}-{hashlib.sha256(distinct.data).hexdigest()[:16]}"

@@ -126,9 +126,10 @@ def floor_support(thresholds: Array, floor: float) -> list[Finding]:
 
 def rival_severity(choice: Choice[SeverityStep], floor: float, counts: CountLaw, cap: float) -> list[Finding]:
     """BIC weighs the whole sample and capital the far tail, so a close second can give quite another figure."""
-    chosen, table, rate = choice.table.index[0], choice.table.iloc[1:], float(counts.mean())
-    behind = table[["bic", "aic"]] - choice.table[["bic", "aic"]].iloc[0]
-    close = table.index[(table["note"] == "") & ((behind["bic"] <= PLAUSIBLE_BIC) | (behind["aic"] < 0))]
+    table, rate = choice.table, float(counts.mean())
+    bic, aic = ((table[name] - table[name].iloc[0]).to_numpy(float) for name in ("bic", "aic"))
+    plausible = (table["note"].to_numpy() == "") & ((bic <= PLAUSIBLE_BIC) | (aic < 0))
+    chosen, close = table.index[0], table.index[1:][plausible[1:]]
     if rate <= 2e-3 or close.empty:
         return []
     laws = {
@@ -143,7 +144,7 @@ def rival_severity(choice: Choice[SeverityStep], floor: float, counts: CountLaw,
         first, second = (aggregate(counts, laws[name]).value_at_risk(0.999) for name in (chosen, rival))
     if 1 / MATERIAL <= (ratio := second / first) <= MATERIAL:
         return []
-    by = behind.at[rival, "bic"]
+    by = bic[table.index.get_loc(rival)]
     message = (
         f"BIC prefers the severity {chosen} to {rival} by "
         + (f"only {by:.1f}" if by <= PLAUSIBLE_BIC else f"{by:.1f}, but AIC prefers the latter")

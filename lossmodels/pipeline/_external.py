@@ -61,7 +61,7 @@ External = Mapping[str, ExternalSource]
 def with_rows(source: ExternalSource, rows: Array) -> ExternalSource:
     """The source with these of its events, which may repeat."""
     data = source.data
-    events = data.events.iloc[rows].reset_index(drop=True)
+    events = data.events.take(rows).reset_index(drop=True)
     return replace(source, data=with_events(data, events, data.member_row[rows], data.censored[rows]))
 
 
@@ -94,13 +94,13 @@ def scaling_columns(source: ExternalSource) -> list[str]:
     )
 
 
-def _describes_events(values: pd.Series, own: LossData, cells: Array) -> bool:
+def _describes_events(values: pd.Series, own: LossData, cells: pd.Categorical) -> bool:
     """Whether a column is a kind of event, as the bank's own losses have, and no trait of the firm."""
     if pd.api.types.is_numeric_dtype(values):
         return values.name in own.events and values.name not in own.members
-    if len(set(cells)) > 1 and 1 in (
-        values.groupby(cells).nunique().max(),
-        pd.Series(cells).groupby(values.to_numpy()).nunique().max(),
+    if len(cells.categories) > 1 and 1 in (
+        values.groupby(cells.codes).nunique().max(),
+        pd.Series(cells.codes).groupby(pd.factorize(values)[0]).nunique().max(),
     ):
         return True
     labels = set(map(name_key, values.unique()))
@@ -112,7 +112,7 @@ def _describes_events(values: pd.Series, own: LossData, cells: Array) -> bool:
 
 
 def aim_of(
-    source: ExternalSource, events: pd.DataFrame, cells: Array, own: LossData, target: Target
+    source: ExternalSource, events: pd.DataFrame, cells: pd.Categorical, own: LossData, target: Target
 ) -> tuple[dict[str, object], list[Finding]]:
     """The target's value for each trait of a source's scaling, under the source's names."""
     roles = {"member", "year", "threshold", *own.columns.values()}

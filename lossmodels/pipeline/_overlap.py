@@ -27,7 +27,7 @@ def overlap(name: str, source: FittedSource, own: ScaledData) -> list[Finding]:
     # Round amounts are common to all firms, so they prove nothing.
     telling = (rounded % (100 if unit == 1 else 5) != 0) & own.target.rows_in(own.data)[own.data.member_row]
 
-    def keys(events: pd.DataFrame, cells: Array, factor: float = 1.0) -> pd.Index:
+    def keys(events: pd.DataFrame, cells: pd.Categorical, factor: float = 1.0) -> pd.Index:
         parts = {"cell": cells, "year": events["year"].to_numpy(int) * dated}
         amounts = np.round(events["loss"].to_numpy() * factor / unit).astype(float)
         return pd.Index(
@@ -36,7 +36,8 @@ def overlap(name: str, source: FittedSource, own: ScaledData) -> list[Finding]:
 
     known = keys(theirs, source.cells)
     found, *decoys = (
-        keys(ours[telling], own.cell_of_each[telling], f).isin(known).sum() for f in (1, *_DECOYS)
+        (known.get_indexer(keys(ours[telling], own.cell_of_each[telling], f)) >= 0).sum()
+        for f in (1, *_DECOYS)
     )
     expected = (sum(decoys) + 0.5) / len(decoys)
     if found < 3 or stats.poisson.sf(found - 1, 1.5 * expected) > 1e-3:

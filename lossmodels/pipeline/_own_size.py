@@ -54,7 +54,7 @@ def with_own_size(scaled: ScaledData, doubt: Doubt | None) -> tuple[ScaledData, 
     (target,), member = members.get_indexer([scaled.target.member]), np.r_[codes, -1][losses["member_row"]]
     if target < 0 or (member == target).all():
         return scaled, None
-    cell = pd.factorize(scaled.cell_of_each)[0]
+    cell = pd.factorize(scaled.cell_of_each.codes)[0]
     values, floors = np.log(losses["loss"].to_numpy()), log(losses["threshold"].to_numpy())
     rows = LogLosses(values, floors, losses["censored"].to_numpy(), np.ones(len(cell)), cell, member)
     score = doubt.rng.standard_normal() if doubt else 0.0

@@ -11,7 +11,7 @@ import pandas as pd
 from lossmodels._utils.arrays import Array
 from lossmodels.data import LossData
 from lossmodels.pipeline._cell import Group, split_cells
-from lossmodels.pipeline._scaling import Scaler
+from lossmodels.pipeline._scaling import Scaler, examples_of
 from lossmodels.pipeline._target import Target
 from lossmodels.pipeline._wiring import rows_named
 
@@ -37,6 +37,15 @@ def scaled_losses(data: LossData, scaler: Scaler, corrections: Array | float = 0
         "member_row": data.member_row.copy(),
     }
     return pd.DataFrame(money | {"factor": factors} | rest, copy=False)
+
+
+def cell_names(groups: Mapping[str, Group]) -> pd.Categorical:
+    """The name of the cell at each position."""
+    names = sorted(groups)
+    codes = np.empty(sum(len(group.positions) for group in groups.values()), np.int16)
+    for code, name in enumerate(names):
+        codes[groups[name].positions] = code
+    return pd.Categorical.from_codes(codes, names)
 
 
 def kinds_in(
@@ -67,12 +76,18 @@ class ScaledData:
         own = scaled_losses(self.data, self.scaler, self.corrections)
         if self.external is None:
             return own
-        money = {
-            name: self.external[name] * np.exp(self.scaler.pool_move)
-            for name in ("loss", "threshold", "factor")
+        external, count, move = self.external, len(own), np.exp(self.scaler.pool_move)
+        columns = {name: np.r_[own[name].to_numpy(), external[name].to_numpy()] for name in own}
+        for name in ("loss", "threshold", "factor"):
+            columns[name][count:] *= move
+        sources = external["source"].cat
+        places = {
+            "source": pd.Series([*sources.categories, ""]).array.take(
+                np.r_[np.full(count, -1), sources.codes]
+            ),
+            "source_row": np.r_[np.full(count, -1), external["source_row"].to_numpy()],
         }
-        external = self.external.drop(columns="cell").assign(**money)
-        return pd.concat([own.assign(source="", source_row=-1), external], ignore_index=True)
+        return pd.DataFrame(columns | places, copy=False)
 
     @cached_property
     def groups(self) -> dict[str, Group]:
@@ -80,18 +95,15 @@ class ScaledData:
         groups = split_cells(self.data.events, self.columns)
         if self.external is None:
             return groups
-        for name, rows in self.external.groupby("cell").indices.items():
+        for name, rows in self.external.groupby("cell", observed=True).indices.items():
             labels, own = groups.get(name, (self.external_labels[name], rows[:0]))
             groups[name] = Group(labels, np.r_[own, len(self.data.events) + rows])
         return dict(sorted(groups.items()))
 
     @cached_property
-    def cell_of_each(self) -> Array:
+    def cell_of_each(self) -> pd.Categorical:
         """The name of each loss's cell."""
-        names = np.empty(len(self.losses), object)
-        for name, group in self.groups.items():
-            names[group.positions] = name
-        return names
+        return cell_names(self.groups)
 
     @property
     def is_own(self) -> Array:
@@ -110,13 +122,16 @@ class ScaledData:
     @cached_property
     def _cell_thresholds(self) -> dict[str, Thresholds]:
         """All cells' examples go through the scaling together, since each pass evaluates its formulas."""
-        kinds = [kinds_in(self.scaler, self.data, group.positions) for group in self.groups.values()]
-        amounts = self.scaler.thresholds(self.data, pd.concat([examples for examples, _ in kinds]))
-        parts = np.split(amounts, np.cumsum([len(shares) for _, shares in kinds])[:-1])
-        return {
-            name: Thresholds(part, shares)
-            for name, part, (_, shares) in zip(self.groups, parts, kinds, strict=True)
-        }
+        kind, examples, shares = self.scaler.kind_of_each(self.data.events), [], []
+        for _, positions in self.groups.values():
+            own = positions[positions < len(kind)]
+            own = own if len(own) else np.arange(len(kind))
+            first, its = examples_of(kind[own])
+            examples.append(own[first])
+            shares.append(its)
+        amounts = self.scaler.thresholds(self.data, self.data.events.take(np.concatenate(examples)))
+        parts = np.split(amounts, np.cumsum([len(each) for each in shares])[:-1])
+        return dict(zip(self.groups, map(Thresholds, parts, shares), strict=True))
 
     @cached_property
     def _common_thresholds(self) -> Array:

@@ -87,16 +87,16 @@ class Scaler:
             return scaled["scaling_factor"].to_numpy(float)
         return scaled["loss"].to_numpy(float) / events["loss"].to_numpy(float)
 
+    def kind_of_each(self, events: pd.DataFrame) -> Array:
+        """A number that events share if they agree in the ``interacting`` columns."""
+        return events.groupby(list(self.interacting), observed=True, sort=True).ngroup().to_numpy()
+
     def kinds(self, events: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
         """Example events that stand for all of these, and the share of each."""
         if not self.interacting:
             return events.head(1), np.ones(1)
-        kind = events.groupby(list(self.interacting), observed=True, sort=True).ngroup().to_numpy()
-        _, first, counts = np.unique(kind, return_index=True, return_counts=True)
-        if len(first) > _MOST_KINDS:
-            middles = ((np.arange(_MOST_KINDS) + 0.5) / _MOST_KINDS * len(kind)).astype(int)
-            first, counts = np.argsort(kind, kind="stable")[middles], np.ones(_MOST_KINDS, int)
-        return events.iloc[first], counts / counts.sum()
+        first, shares = examples_of(self.kind_of_each(events))
+        return events.iloc[first], shares
 
     def thresholds(self, data: LossData, examples: pd.DataFrame) -> Array:
         """Each member-year's scaled threshold, with a row for each example event."""
@@ -128,6 +128,15 @@ class Scaler:
                 return np.tile(self.factors(members), (len(examples), 1))
             factors = [self.factors(rows) for rows in _as_if_theirs(members, examples, _MOST_ROWS)]
         return np.concatenate(factors).reshape(len(examples), -1)
+
+
+def examples_of(kind: Array) -> tuple[Array, Array]:
+    """The positions of a few events that stand for all of these kinds, and the share of each."""
+    _, first, counts = np.unique(kind, return_index=True, return_counts=True)
+    if len(first) > _MOST_KINDS:
+        middles = ((np.arange(_MOST_KINDS) + 0.5) / _MOST_KINDS * len(kind)).astype(int)
+        first, counts = np.argsort(kind, kind="stable")[middles], np.ones(_MOST_KINDS, int)
+    return first, counts / counts.sum()
 
 
 def _as_if_theirs(members: pd.DataFrame, examples: pd.DataFrame, most: int = 0) -> Iterator[pd.DataFrame]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import union_categoricals
 from scipy import linalg
 
 from lossmodels._utils.arrays import Array
@@ -14,10 +15,10 @@ from lossmodels.data._api import name_key, with_events
 from lossmodels.errors import DataError, DataWarning, Finding, IdentificationError, IdentificationWarning
 from lossmodels.errors._api import placed
 from lossmodels.likelihood._api import Terms, columns_in, label, sides, tags_of
-from lossmodels.pipeline._cell import split_cells
+from lossmodels.pipeline._cell import Group, split_cells
 from lossmodels.pipeline._choice import as_list, choose, require_convergence
 from lossmodels.pipeline._external import External, ExternalSource, aim_of, in_source, scaling_columns
-from lossmodels.pipeline._scaled import ScaledData
+from lossmodels.pipeline._scaled import ScaledData, cell_names
 from lossmodels.pipeline._scaling import Scaler, fit_one
 from lossmodels.pipeline._steps import fit_record
 from lossmodels.pipeline._target import Target
@@ -37,7 +38,7 @@ class FittedSource:
     rows: Array
     events: pd.DataFrame
     #: Each event's cell, and each cell's labels.
-    cells: Array
+    cells: pd.Categorical
     labels: dict[str, dict[str, object]]
     aim: dict[str, object]
     set_aside: dict[str, int]
@@ -73,7 +74,7 @@ def _prepared(source: ExternalSource, own: ScaledData) -> FittedSource:
         raise DataError(
             f"none of its losses can be used ({listing(set_aside)}). Fill that column, or do without it."
         )
-    events, findings = data.events[usable], []
+    events, findings = data.events[usable] if set_aside else data.events, []
     if set_aside:
         reasons = ", ".join(f"{count:,} have {reason}" for reason, count in set_aside.items())
         message = f"Of {len(usable):,} losses, {reasons}, and are set aside. That is safe if they are like the rest."
@@ -83,10 +84,11 @@ def _prepared(source: ExternalSource, own: ScaledData) -> FittedSource:
             )
         )
 
-    known, cells, labels = {name_key(name): name for name in own.groups}, np.empty(len(events), object), {}
+    known, groups = {name_key(name): name for name in own.groups}, dict[str, Group]()
     for name, group in split_cells(events[list(columns)].rename(columns=columns), own.columns).items():
-        cells[group.positions] = name = known.get(name_key(name), name)
-        labels[name] = group.labels
+        earlier = groups.get(name := known.get(name_key(name), name))
+        groups[name] = Group(group.labels, np.r_[earlier.positions, group.positions]) if earlier else group
+    cells, labels = cell_names(groups), {name: group.labels for name, group in groups.items()}
     if not labels.keys() & own.groups.keys():
         raise DataError(
             f"none of its cells, {listing(labels, 4)}, is one of the bank's, {listing(own.groups, 4)}. "
@@ -167,9 +169,12 @@ class _Design:
             return cls([], *np.empty((2, len(each.events), 0)))
         with rows_named(each.source.data, events=True):
             own = (terms := Terms(formula)).learn(each.events)
-        aimed = terms.matrix(each.events.assign(**each.aim).set_axis(["of the target"] * len(own)))
+        row_names = pd.Categorical.from_codes(np.zeros(len(own), np.int8), ["of the target"])
+        aimed = terms.matrix(each.events.assign(**each.aim).set_axis(pd.CategoricalIndex(row_names)))
         # Centred so, a cell's location is that of the target, which the sources have in common.
-        matrix = own - pd.DataFrame(aimed).groupby(each.cells).transform("mean").to_numpy()
+        cell = each.cells.codes.astype(np.intp)
+        means = np.array([np.bincount(cell, column) for column in aimed.T]) / np.bincount(cell)
+        matrix = own - means.take(cell, axis=1).T
         kept = abs(matrix).max(axis=0) > 1e-9 * abs(own).max(axis=0)
         return cls(np.array(terms.names)[kept].tolist(), matrix[:, kept], (own - aimed)[:, kept])
 
@@ -185,7 +190,7 @@ def _common_fit(sources: list[FittedSource], designs: list[_Design], own: Scaled
         matrices, deviations = [*matrices, np.ones((len(own.losses), 1))], [*deviations, PRIOR_DEVIATION]
     losses = pd.concat(tables)
     values, floors = np.log(losses["loss"].to_numpy()), log(losses["threshold"].to_numpy())
-    ones, codes = np.ones(len(losses)), pd.factorize(np.concatenate(cells))[0]
+    ones, codes = np.ones(len(losses)), pd.factorize(union_categoricals(cells).codes)[0]
     rows = LogLosses(values, floors, losses["censored"].to_numpy(bool), ones, codes, -ones)
     fit = fit_source_model(
         rows, linalg.block_diag(*matrices), np.array(deviations), np.repeat(curves, [len(t) for t in tables])
@@ -204,7 +209,7 @@ def _as_reported(each: FittedSource, curve: ReportingCurve, complete: Array) -> 
     ``complete`` holds the losses of the sources that miss none.
     """
     amounts, levels = each.losses["loss"].to_numpy(), np.empty(len(each.losses))
-    order = np.lexsort((amounts, pd.factorize(each.cells, sort=True)[0]))
+    order = np.lexsort((amounts, each.cells.codes))
     levels[order] = (0.5 + _GOLDEN * np.arange(len(order))) % 1
     hidden = np.maximum(curve.thresholds(amounts, levels), each.losses["threshold"])
     low, high = curve.midpoint * np.exp(np.array([-1.645, 1.645]) * curve.log_midpoint_error)
@@ -305,9 +310,14 @@ def fit_sources(external: External, own: ScaledData) -> dict[str, FittedSource]:
 
 def with_sources(own: ScaledData, sources: dict[str, FittedSource]) -> ScaledData:
     """The scaled data with the sources' losses after the bank's own."""
-    tables = [
-        each.losses.assign(weight=1.0, member_row=-1, source=name, source_row=each.rows, cell=each.cells)
-        for name, each in sources.items()
-    ]
-    labels = {cell: given for each in sources.values() for cell, given in each.labels.items()}
-    return replace(own, external=pd.concat(tables, ignore_index=True), external_labels=labels)
+    fitted = list(sources.values())
+    source = np.repeat(np.arange(len(fitted), dtype=np.int16), [len(each.rows) for each in fitted])
+    external = pd.concat([each.losses for each in fitted], ignore_index=True).assign(
+        weight=1.0,
+        member_row=-1,
+        source=pd.Categorical.from_codes(source, list(sources)),
+        source_row=np.concatenate([each.rows for each in fitted]),
+        cell=union_categoricals([each.cells for each in fitted]),
+    )
+    labels = {cell: given for each in fitted for cell, given in each.labels.items()}
+    return replace(own, external=external, external_labels=labels)

@@ -35,6 +35,18 @@ class LogLosses:
         return LogLosses(*(column[kept] for column in vars(self).values()))
 
 
+def pooled_cells(cell: Array) -> Array:
+    """The cells numbered from 0 without gaps, with all thin ones as the first."""
+    counts = np.bincount(cell)
+    ample = counts >= _FEWEST
+    return np.where(ample, np.cumsum(ample) - (not counts[~ample].any()), 0)[cell]
+
+
+def order_of(keys: Array) -> Array:
+    """The stable order of small whole numbers from 0 up. NumPy sorts narrow integers in linear time."""
+    return np.argsort(keys.astype(np.min_scalar_type(keys.max(initial=0))), kind="stable")
+
+
 @dataclass(frozen=True)
 class MemberShifts:
     """Each member's most likely effect, its posterior variance, and its variance before the member's own losses."""
@@ -73,10 +85,11 @@ def likeliest_effects(
 
 def _condensed(rows: LogLosses) -> LogLosses:
     """Anonymous rows, with a few hundred weighted ones for each large cell. A floor is a censored row of weight -1."""
-    large = np.flatnonzero(np.bincount(rows.cell) > _MANY)
-    parts = [rows.where(~np.isin(rows.cell, large))]
-    for cell in large:
-        own = rows.where(np.flatnonzero(rows.cell == cell))
+    counts = np.bincount(rows.cell)
+    parts = [rows.where(np.flatnonzero((counts <= _MANY)[rows.cell]))]
+    by_cell = np.split(order_of(rows.cell), np.cumsum(counts))
+    for cell in np.flatnonzero(counts > _MANY):
+        own = rows.where(by_cell[cell])
         sample = Sample(np.exp(own.values), np.exp(own.floors), own.censored, own.weights)
         for censored, (amounts, weights) in enumerate(condensed(sample, max(float(own.values.std()), 0.01))):
             floors, flags, cells, nobody = (
@@ -91,7 +104,7 @@ class _Profile:
 
     def __init__(self, model: LocationScale, rows: LogLosses, anonymous: LogLosses, members: int) -> None:
         self.model, self.prior_means = model, np.zeros(members)
-        self.named, self.anonymous = rows.where(rows.member >= 0), anonymous
+        self.named, self.anonymous = rows.where(np.flatnonzero(rows.member >= 0)), anonymous
         self.cells = int(rows.cell.max()) + 1
         self.effects, self.precision = np.zeros(members), np.full(members, PRIOR_DEVIATION**-2)
         centre = np.bincount(rows.cell, rows.values) / np.bincount(rows.cell)
@@ -155,8 +168,7 @@ def member_shifts(
     fitted afterwards. ``target_prior_score`` moves the target's prior mean by so many prior deviations, which
     turns a fit to resampled losses into a draw from the posterior.
     """
-    thin = np.bincount(rows.cell)[rows.cell] < _FEWEST
-    cells = np.unique(np.where(thin, -1, rows.cell), return_inverse=True)[1]
+    cells = pooled_cells(rows.cell)
     rows = LogLosses(rows.values, rows.floors, rows.censored, rows.weights, cells, rows.member)
     anonymous = _condensed(rows.where(rows.member < 0))
     trials = [

@@ -193,7 +193,11 @@ def _solve(design: Array, y: Array, level: float) -> Array:
         free, settled = order[:band], order[band:]
         settled_score = design[:, settled] @ (level - (rough[settled] < 0))
         found = optimize.linprog(
-            -y[free], A_eq=design[:, free], b_eq=-settled_score, bounds=(level - 1, level)
+            -y[free],
+            A_eq=design[:, free],
+            b_eq=-settled_score,
+            bounds=(level - 1, level),
+            options={"presolve": False},
         )
         if found.success:
             point = -found.eqlin.marginals

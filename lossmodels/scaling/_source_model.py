@@ -18,11 +18,9 @@ from lossmodels.likelihood._api import (
     NormalErrors,
     maximise,
 )
-from lossmodels.scaling._member_shifts import LogLosses
+from lossmodels.scaling._member_shifts import LogLosses, order_of, pooled_cells
 
 _ERRORS: dict[str, ErrorLaw] = {"normal": NormalErrors(), "logistic": LogisticErrors()}
-#: A cell with fewer losses shares its location and scale with the other such cells.
-_FEWEST = 20
 _CHUNK, _PILOT_ROWS = 2**14, 30_000
 #: Prior deviations of the log midpoint around the median loss, and of the log width around 0. They only stop a drift.
 MIDPOINT_DEVIATION, WIDTH_DEVIATION = 3.0, 0.7
@@ -121,8 +119,7 @@ class SourceLikelihood:
     """An objective in the cells' locations and log scales, the coefficients, and each curve's two parameters."""
 
     def __init__(self, rows: LogLosses, traits: Array, precisions: Array, curve: Array) -> None:
-        thin = np.bincount(rows.cell)[rows.cell] < _FEWEST
-        cell = np.unique(np.where(thin, -1, rows.cell), return_inverse=True)[1]
+        cell = pooled_cells(rows.cell)
         cells, curves = cell.max() + 1, curve.max() + 1
         centre = np.bincount(cell, rows.values) / np.bincount(cell)
         spread = max(float(np.std(rows.values - centre[cell])), 0.01)
@@ -140,22 +137,23 @@ class SourceLikelihood:
     def _pieces(self, kept: Array) -> list[_Piece]:
         """These rows by curve and cell, in pieces small enough for the processor's cache."""
         key = (self.curve[kept] + 1) * self.cells + self.cell[kept]
-        order, pieces = np.argsort(key, kind="stable"), []
-        for curve in np.unique(self.curve):
-            its = kept[order[self.curve[kept[order]] == curve]]
+        ends, pieces = np.cumsum(np.bincount(self.curve[kept] + 1))[:-1], []
+        for curve, its in enumerate(np.split(kept[order_of(key)], ends), -1):
             size = _CHUNK if curve < 0 else _CHUNK // len(_NODES)
             for at in range(0, len(its), size):
                 rows = its[at : at + size]
-                cells, starts = np.unique(self.cell[rows], return_index=True)
+                cell = self.cell[rows]
+                starts = np.flatnonzero(np.diff(cell, prepend=-1))
                 own = self.traits.stop + curve + np.array([0, self.curves] if curve >= 0 else [], int)
                 columns = np.ascontiguousarray(self.columns[rows].T)
-                pieces.append(_Piece(self.rows.where(rows), self.cell[rows], cells, starts, columns, own))
+                pieces.append(_Piece(self.rows.where(rows), cell, cell[starts], starts, columns, own))
         return pieces
 
     def pilot(self) -> "SourceLikelihood":
         """The same objective on an even sample of each cell's rows, which a maximum of all rows lies close to."""
         group = (self.curve + 1) * self.cells + self.cell
-        chances = np.minimum(_PILOT_ROWS / len(np.unique(group)) / np.bincount(group)[group], 1)
+        counts = np.bincount(group)
+        chances = np.minimum(_PILOT_ROWS / np.count_nonzero(counts) / counts[group], 1)
         # A fixed stream: this only finds a start, and the fit must not depend on a seed.
         kept = np.flatnonzero(np.random.default_rng(0).random(len(group)) < chances)
         pilot = copy(self)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from lossmodels._utils.arrays import Array
 from lossmodels._utils.wording import amount
 from lossmodels.aggregation import LossDistribution
 from lossmodels.errors import Finding
@@ -45,10 +46,9 @@ def own_totals(fits: Fits) -> pd.DataFrame:
     """
     own, totals = fits.target.rows_in(fits.data), {}
     for name, cell in fits.cells.items() if own.any() and fits.data.dated else ():
-        losses = cell.losses[
-            (cell.losses["loss"] >= fits.target.floor * (1 - 1e-9)) & (cell.losses["member_row"] >= 0)
-        ]
-        summed = np.bincount(losses["member_row"], losses["loss"].clip(upper=fits.cap), len(own))[own]
+        amounts, rows = (cell.losses[column].to_numpy() for column in ("loss", "member_row"))
+        counted = (amounts >= fits.target.floor * (1 - 1e-9)) & (rows >= 0)
+        summed = np.bincount(rows[counted], np.minimum(amounts[counted], fits.cap), len(own))[own]
         counter = fits.counters[name]
         then = expected_counts(counter, cell.counts[own].assign(**{OFFSET: 0.0})) * fits.data.exposure[own]
         totals[name] = summed * np.minimum(
@@ -59,9 +59,12 @@ def own_totals(fits: Fits) -> pd.DataFrame:
     ).sort_index()
 
 
-def _chance(annual: LossDistribution, total: float) -> float:
-    """The probability of a year at least as bad."""
-    return float(np.clip(annual.sf(total * (1 - 1e-9)), 0, 1)) if total > 0 else 1.0
+def _chances(annual: LossDistribution, totals: Array) -> Array:
+    """For each total, the probability of a year at least as bad."""
+    chances = np.ones(len(totals))
+    if (some := totals > 0).any():
+        chances[some] = np.clip(annual.sf(totals[some] * (1 - 1e-9)), 0, 1)
+    return chances
 
 
 def _rarity(chance: float) -> str:
@@ -88,9 +91,8 @@ def _worst_year(years: pd.DataFrame, capital: float, level: float) -> Finding:
 def _cell_years(totals: pd.DataFrame, capital: CapitalRecord) -> list[Finding]:
     findings = []
     for name, years in totals.items() if totals.shape[1] > 1 else ():
-        if (
-            chance := _chance(capital.distributions[name], years.max())
-        ) * totals.size < _IMPLAUSIBLE_IN_A_CELL:
+        (chance,) = _chances(capital.distributions[name], np.array([years.max()]))
+        if chance * totals.size < _IMPLAUSIBLE_IN_A_CELL:
             message = (
                 f"In {years.idxmax()} this cell came to {amount(years.max())} at today's size. Under the model such "
                 f"a year is {_rarity(chance)}, so the cell's capital is too low. Look at that year's losses."
@@ -114,7 +116,7 @@ def common_sense_section(context: Context, capital: CapitalRecord) -> CommonSens
     with holding():
         totals = own_totals(fits)
         years = totals.sum(axis=1).astype(float).rename("total").reset_index()
-        years["chance"] = [_chance(capital.distribution, total) for total in years["total"]]
+        years["chance"] = _chances(capital.distribution, years["total"].to_numpy())
         findings = (
             [_worst_year(years, figure, context.level), *_cell_years(totals, capital)] if len(years) else []
         )

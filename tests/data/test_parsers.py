@@ -124,3 +124,23 @@ def test_any_text_is_read_or_refused(cells):
 @pytest.mark.parametrize("target", fuzz_parsers.TARGETS)
 def test_a_short_fuzzing_run(target):
     assert fuzz_parsers.crashes(target, 6 if target == "init" else 60) == []
+
+
+@settings(derandomize=True, max_examples=200, deadline=None)
+@given(
+    st.sampled_from(["12", "1.5", "1.250", "007", "5.", ".5"]),
+    st.one_of(
+        st.text("0123456789.", max_size=6),
+        st.sampled_from(["nan", "inf", " 7 ", "1e3", "1,5", "9" * 401, None]),
+    ),
+    st.sampled_from([None, ".", ","]),
+)
+def test_a_long_column_reads_as_a_short_one_with_the_same_cells(usual, odd, decimal):
+    def outcome(copies):
+        column = pd.Series(["a title", *[usual] * copies, odd], dtype=pd.StringDtype("pyarrow")).iloc[1:]
+        try:
+            return repr(parse_numbers(column, decimal)[-2:])
+        except CellFault as fault:
+            return fault.problem
+
+    assert outcome(1500) == outcome(5)
