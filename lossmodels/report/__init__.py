@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         plot_pp,
         plot_qq,
         plot_rootogram,
+        plot_sources,
         plot_survival,
         plot_threshold_capital,
         plot_threshold_likelihood,
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
         plot_exponent_by_threshold,
         plot_scaling,
     )
-    from lossmodels.report._sources import plot_sources
     from lossmodels.report._write import write_results
 else:
     # Matplotlib and the document writers are loaded only by the commands that need them.

@@ -160,7 +160,7 @@ class Section:
     def figure(
         self, drawings: Sequence[Drawing], caption: str, *, columns: int = 2, height: float = 3.1
     ) -> "Section":
-        """Each drawing takes ``ax``. One that the data do not allow says why in its place."""
+        """Each drawing makes a panel. One that the data do not allow says why in its place."""
         picture, refusals = draw(drawings, columns=columns, height=height)
         return self._add(Plot(caption + "".join(f" One plot is missing: {why}" for why in refusals), picture))
 

@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 
 from lossmodels._utils.wording import amount, heading
-from lossmodels.report import _capital_plots as plots
+from lossmodels.report import _capital_panels as panels
 from lossmodels.report._blocks import Section
 from lossmodels.report._model_sections import PLOTTED_CELLS, with_codes
 from lossmodels.study import StudyResult
@@ -43,7 +43,7 @@ def aggregation_section(run: StudyResult) -> Section:
         "The total, by level.",
     )
     section.figure(
-        [partial(plots.plot_annual_loss, run.distribution, level=context_of(run).level)],
+        [partial(panels.annual_loss_panel, run.distribution, level=context_of(run).level)],
         "The target's annual loss.",
         columns=1,
     )
@@ -126,7 +126,7 @@ def uncertainty_section(run: StudyResult) -> Section:
         title = f"{100 * confidence:g}% {name} intervals"
         section.table(total, f"{title} for the total.")
         section.figure(
-            [partial(plots.plot_intervals, intervals, title=title)],
+            [partial(panels.intervals_panel, intervals, title=title)],
             f"{title}." + f" Cells are at {100 * context_of(run).level:g}%." * (len(cells) > 1),
             columns=1,
             height=1.2 + 0.33 * len(rows),
@@ -170,7 +170,7 @@ def backtest_section(run: StudyResult) -> Section:
     if result:
         section.table(run.tables["backtest"], "Tests of the violations and of the probability transforms.")
         section.figure(
-            [partial(plots.plot_backtest, result)],
+            [partial(panels.backtest_panel, result)],
             "Under a right model, each bar holds a tenth of the totals.",
             columns=1,
             height=2.5,
@@ -185,7 +185,7 @@ def sensitivity_section(run: StudyResult) -> Section:
     section.findings(with_codes(run, "sensitivity"))
     bars = (result.table["kind"] != "member").sum() + 5
     section.figure(
-        [partial(plots.plot_sensitivity, result)],
+        [partial(panels.sensitivity_panel, result)],
         "The whole chain is refitted for each change.",
         columns=1,
         height=1 + 0.2 * bars,
@@ -242,7 +242,10 @@ def risk_map_section(run: StudyResult) -> Section:
     )
     for each in maps[:2]:
         section.figure(
-            [partial(plots.plot_risk_map, each)], f"Expected annual loss {each.title}.", columns=1, height=3.3
+            [partial(panels.risk_map_panel, each)],
+            f"Expected annual loss {each.title}.",
+            columns=1,
+            height=3.3,
         )
         with section.fold("The risks on this map"):
             points = each.points.reset_index().astype({"frequency_band": str, "loss_band": str})

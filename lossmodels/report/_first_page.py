@@ -1,19 +1,30 @@
 """The first page: capital, how sure it is, what stands beside it, the gravest doubts and the conclusion."""
 
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from lossmodels._utils.wording import counted, listing
 from lossmodels.errors import Finding
 from lossmodels.report._blocks import Findings, Plot, Table
 from lossmodels.report._document import FirstPage
 from lossmodels.report._headline import NO_INTERVAL, capital_name, gravest, tally
-from lossmodels.report._picture import draw
-from lossmodels.report._style import BLUE, GREEN, GREY, ORANGE, framed, literal
+from lossmodels.report._panel import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    Axis,
+    Line,
+    Mark,
+    Note,
+    Panel,
+    Points,
+    Rule,
+    shortened,
+)
+from lossmodels.report._picture import Picture
 from lossmodels.report._text import digits_warranted, rounded, with_rounded_amounts
 from lossmodels.study import StudyResult
 from lossmodels.study._api import context_of, sections_of
@@ -61,41 +72,29 @@ def _marks(run: StudyResult) -> list[_Mark]:
     return marks
 
 
-def _plot(marks: list[_Mark], currency: str | None, ax: Axes) -> None:
+def _plot(marks: list[_Mark], currency: str | None) -> Panel:
     figures = np.array([x for mark in marks for x in (mark.value, *(mark.ends or ()))])
     usable = figures[np.isfinite(figures) & (figures > 0)]
     least, most = (usable.min(), usable.max()) if usable.size else (1.0, 1.0)
     log = most > 50 * least
     low, high = (least / 1.5, most * 1.5) if log else (0, 1.05 * most)
-    axis = "Loss in one year" + f", {currency}" * bool(currency) + " (log scale)" * bool(log)
-    framed(ax, "", axis, "", log="x" * bool(log))
+    drawn: list[Mark] = [Rule("x", np.clip(marks[0].value, low, high), BLUE, width=0.6, dash=":")]
     for row, mark in enumerate(marks):
         if mark.ends:
-            ends = np.clip(mark.ends, low, high)
-            ax.plot(ends, [row, row], color=mark.colour, lw=7, alpha=0.35, solid_capstyle="butt")
-            ax.plot(
-                [high if np.isinf(mark.ends[1]) else np.nan], [row], ">", color=mark.colour, clip_on=False
-            )
-        ax.plot([np.clip(mark.value, low, high)], [row], "o", color=mark.colour, ms=7, clip_on=False)
-        name = mark.name if len(mark.name) <= 40 else f"{mark.name[:39]}…"
-        ax.annotate(
-            literal(f"{name}: {mark.figure()}".replace("\n", " ")),
-            (0.005, row),
-            (0, 7),
-            xycoords=ax.get_yaxis_transform(),
-            textcoords="offset points",
-            fontsize=10,
-            fontweight="normal" if row else "bold",
-            in_layout=False,
-        )
-    ax.axvline(np.clip(marks[0].value, low, high), color=BLUE, lw=0.6, ls=":", zorder=1)
-    ax.set(xlim=(low, high), ylim=(len(marks) - 0.6, -0.7), yticks=[])
-    ax.spines["left"].set_visible(False)
+            drawn.append(Line(np.clip(mark.ends, low, high), [row, row], mark.colour, width=7, alpha=0.35))
+            if np.isinf(mark.ends[1]):
+                drawn.append(Points([high], [row], mark.colour, marker=">", on_frame=True))
+        drawn.append(Points([np.clip(mark.value, low, high)], [row], mark.colour, size=7, on_frame=True))
+        text = f"{shortened(mark.name, 40)}: {mark.figure()}"
+        drawn.append(Note(low, row, text, rise=10.5, align="left", size=10, bold=not row))
+    label = "Loss in one year" + f", {currency}" * bool(currency) + " (log scale)" * bool(log)
+    x = Axis(label, scale="log" if log else "linear", limits=(low, high))
+    return Panel("", x, Axis(limits=(len(marks) - 0.6, -0.7), ticks={}), drawn)
 
 
 def _picture(run: StudyResult, marks: list[_Mark], currency: str | None) -> Plot:
     height = max(2.6, 0.75 + 0.37 * len(marks))
-    picture, _ = draw([partial(_plot, marks, currency)], columns=1, height=height, width=5.2)
+    picture = Picture([_plot(marks, currency)], columns=1, height=height, width=5.2)
     caption = "A dot is a figure" + ", and a bar its interval" * any(mark.ends for mark in marks) + "."
     if len(run.results.get("variants", ())) > _MOST_VARIANTS:
         caption += f" Of the variants, the {_MOST_VARIANTS} furthest from this study are shown."

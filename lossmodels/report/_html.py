@@ -6,6 +6,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from lossmodels._utils.wording import counted
 from lossmodels.report._document import Document
+from lossmodels.report._svg import as_svg
 from lossmodels.report._text import printable
 
 
@@ -21,6 +22,7 @@ def as_html(document: Document) -> bytes:
     templates.filters |= {
         "kind": lambda block: type(block).__name__,
         "base64": lambda content: base64.b64encode(content).decode(),
+        "svg": as_svg,
         "counted": counted,
     }
     return printable(templates.get_template("page.html").render(document=document)).encode()

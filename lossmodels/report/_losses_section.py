@@ -3,20 +3,23 @@
 from functools import partial
 
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.ticker import FormatStrFormatter, MaxNLocator
 
 from lossmodels.report._blocks import Section
 from lossmodels.report._data_section import data_section
-from lossmodels.report._style import BLUE, framed
+from lossmodels.report._panel import (
+    BLUE,
+    Axis,
+    Boxes,
+    Panel,
+    around,
+)
 from lossmodels.study import StudyResult
 from lossmodels.study._api import context_of, sections_of
 
 
-def _by_year(table: pd.DataFrame, column: str, title: str, ax: Axes) -> None:
-    framed(ax, title, "", "").bar(table["year"], table[column], color=BLUE, alpha=0.6)
-    ax.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
-    ax.xaxis.set_major_formatter(FormatStrFormatter("%d"))
+def _by_year(table: pd.DataFrame, column: str, title: str) -> Panel:
+    bars = Boxes(around(table["year"], 0.8), (0, table[column]), BLUE, alpha=0.6)
+    return Panel(title, Axis(scale="whole", format="{:.0f}".format), Axis(limits=(0, None)), [bars])
 
 
 def data_and_losses_section(run: StudyResult) -> Section:

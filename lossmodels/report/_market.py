@@ -5,11 +5,11 @@ from functools import partial
 from pathlib import Path
 
 from lossmodels.report._blocks import Section
-from lossmodels.report._capital_plots import plot_backtest
+from lossmodels.report._capital_panels import backtest_panel
 from lossmodels.report._document import Document
 from lossmodels.report._export import table_files
 from lossmodels.report._html import as_html
-from lossmodels.report._market_plots import plot_portfolios, plot_risk_curve
+from lossmodels.report._market_panels import portfolios_panel, risk_curve_panel
 from lossmodels.report._output import publish
 from lossmodels.study._api import FORMAT, MarketResult, as_text
 
@@ -25,20 +25,20 @@ def _sections(result: MarketResult) -> list[Section]:
             section.table(result.shown(name), f"{result.captions[name]}.")
     for name, curve in list(result.evidence["curves"].items())[-_PLOTTED:]:
         measures.figure(
-            [partial(plot_risk_curve, curve)],
+            [partial(risk_curve_panel, curve)],
             f"{name}, by the {result.facts['curve_method']} method.",
             columns=1,
             height=2.6,
         )
     for name, test in list(result.evidence.get("backtests", {}).items())[-_PLOTTED:]:
         backtests.figure(
-            [partial(plot_backtest, test)],
+            [partial(backtest_panel, test)],
             f"{name}, by the {result.facts['rolling_method']} method.",
             columns=1,
         )
     if "portfolios" in result.evidence:
         portfolios.figure(
-            [partial(plot_portfolios, result.evidence["portfolios"])],
+            [partial(portfolios_panel, result.evidence["portfolios"])],
             "Weights are restored each period.",
             columns=1,
         )

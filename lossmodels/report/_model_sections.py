@@ -10,7 +10,7 @@ from lossmodels.diagnostics._api import rootogram
 from lossmodels.errors import Finding
 from lossmodels.likelihood._api import label
 from lossmodels.pipeline import Cell
-from lossmodels.report import _fit_plots
+from lossmodels.report import _fit_panels as panels
 from lossmodels.report._blocks import Section
 from lossmodels.report._picture import Drawing
 from lossmodels.report._text import shown
@@ -33,22 +33,19 @@ def parameters_of(run: StudyResult, cell: str, steps: tuple[str, ...]) -> pd.Dat
 
 
 def _drawings(run: StudyResult, cell: Cell) -> list[Drawing]:
-    losses, counter = cell.losses, context_of(run).fits.counters[cell.name]
-    options = {"truncation": losses["threshold"].to_numpy(), "censored": losses["censored"].to_numpy()}
-    amounts = losses["loss"].to_numpy()
-    fits = (_fit_plots.plot_qq, _fit_plots.plot_pp, _fit_plots.plot_survival)
-    drawings: list[Drawing] = [partial(plot, cell.severity, amounts, **options) for plot in fits]
-    drawings.append(partial(_fit_plots.plot_mean_excess, amounts, truncation=options["truncation"]))
-    drawings.append(partial(_fit_plots.plot_hill, amounts, **options))
+    amounts, truncation, censored = (
+        cell.losses[name].to_numpy() for name in ("loss", "threshold", "censored")
+    )
+    fit = panels.SeverityPanels(cell.severity, amounts, truncation, censored)
+    drawings: list[Drawing] = [fit.qq, fit.pp, fit.survival]
+    drawings.append(partial(panels.mean_excess_panel, amounts, truncation))
+    drawings.append(partial(panels.hill_panel, amounts, truncation, censored))
     if len(cell.counts) >= 5:
-        drawings.append(
-            lambda ax: _fit_plots.draw_rootogram(
-                rootogram(counter.laws(cell.counts), cell.counts["events"].to_numpy()), ax
-            )
-        )
+        counter, counts = context_of(run).fits.counters[cell.name], cell.counts["events"].to_numpy()
+        drawings.append(lambda: panels.rootogram_panel(rootogram(counter.laws(cell.counts), counts)))
     if isinstance(cell.severity, SplicedSeverity) and len(cell.severity.profile_) > 1 and not cell.borrowed:
-        drawings.append(partial(_fit_plots.plot_threshold_likelihood, cell.severity))
-        drawings.append(partial(_fit_plots.plot_threshold_capital, cell, level=context_of(run).level))
+        drawings.append(partial(panels.threshold_likelihood_panel, cell.severity))
+        drawings.append(partial(panels.threshold_capital_panel, cell, context_of(run).level))
     return drawings
 
 

@@ -1,14 +1,32 @@
 """The incumbent beside the study, and the choice of cells and dependence."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from lossmodels.report._blocks import Section
-from lossmodels.report._capital_plots import plot_intervals
-from lossmodels.report._style import BLUE, GREEN, GREY, ORANGE, RED, framed, legend, literal, tick
+from lossmodels.report._capital_panels import intervals_panel
+from lossmodels.report._panel import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    Axis,
+    Boxes,
+    Line,
+    Mark,
+    Note,
+    Panel,
+    Points,
+    around,
+    rows_axis,
+    strokes,
+    wrapped,
+)
+from lossmodels.report._ticks import tick
 from lossmodels.study import StudyResult
 from lossmodels.study._api import context_of, sections_of
 
@@ -19,30 +37,35 @@ def _rounded(value: float) -> str:
     return tick(float(f"{value:.3g}"))
 
 
-def _plot_cells(table: pd.DataFrame, title: str, *, ax: Axes) -> None:
-    rows = {row.cell: (row.lower, row.this_study, row.upper) for row in table.itertuples()}
-    low, high = plot_intervals(rows, title=title, ax=ax).get_xlim()
+def _plot_cells(table: pd.DataFrame, title: str) -> Panel:
+    panel = intervals_panel(
+        {row.cell: (row.lower, row.this_study, row.upper) for row in table.itertuples()}, title
+    )
     theirs, places = table["incumbent"].where(table["incumbent"] > 0).to_numpy(), np.arange(len(table))
-    ax.plot([], [], "o", color=BLUE, label="This study")
+    marks = [*panel.marks, Points([], [], BLUE, "This study")]
     for doubted, colour, text in ((False, GREY, "Incumbent"), (True, RED, "Incumbent, doubted")):
         if (its := ((table["doubted"] != "") == doubted).to_numpy()).any():
-            ax.plot(theirs[its], places[its], "D", color=colour, label=text, markersize=5)
-    ax.set_xlim(np.nanmin(np.r_[low, theirs / 1.3]), np.nanmax(np.r_[high, theirs * 1.3]))
-    legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
+            marks.append(Points(theirs[its], places[its], colour, text, marker="D", size=5))
+    reach = np.r_[np.array(panel.x.limits, dtype=float), theirs / 1.3, theirs * 1.3]
+    x = replace(panel.x, limits=(np.nanmin(reach), np.nanmax(reach)))
+    return replace(panel, x=x, marks=marks, legend="beside")
 
 
-def _plot_bridge(table: pd.DataFrame, *, ax: Axes) -> None:
-    ax = framed(ax, "From the incumbent's capital to this study's", "", "VaR")
+def _plot_bridge(table: pd.DataFrame) -> Panel:
     first, last, changes = table["before"].iloc[0], table["after"].iloc[-1], table["change"]
+    starts, ends, places = np.r_[0, table["before"], 0], np.r_[first, table["after"], last], np.arange(5)
     colours = [GREY, *(ORANGE if change > 0 else GREEN for change in changes), BLUE]
-    bars = ax.bar(range(5), [first, *changes, last], 0.6, bottom=[0, *table["before"], 0], color=colours)
     noise = 1e-6 * max(first, last)
     steps = ["0" if abs(change) < noise else f"{'+' * (change > 0)}{_rounded(change)}" for change in changes]
-    ax.bar_label(bars, [_rounded(first), *steps, _rounded(last)], padding=2)
-    ax.hlines([first, *table["after"]], np.arange(4) + 0.3, np.arange(4) + 0.7, color=GREY, linewidth=0.8)
-    ax.set_xticks(range(5), ["Incumbent", *table["step"].str.capitalize(), "This study"])
-    ax.set_ylim(0, 1.12 * max(first, *table["after"]) or 1)
-    ax.grid(visible=False, axis="x")
+    tops, texts = np.maximum(starts, ends), [_rounded(first), *steps, _rounded(last)]
+    marks: list[Mark] = [
+        Boxes(around(places, 0.6), (starts, ends), colours),
+        Line(strokes(places[:-1] + 0.3, places[1:] - 0.3), strokes(ends[:-1], ends[:-1]), GREY, width=0.8),
+        *(Note(place, tops[place], text, rise=7) for place, text in enumerate(texts)),
+    ]
+    x = Axis(ticks=dict(enumerate(["Incumbent", *table["step"].str.capitalize(), "This study"])), grid=False)
+    y = Axis("VaR", limits=(0, 1.12 * ends.max() or 1))
+    return Panel("From the incumbent's capital to this study's", x, y, marks)
 
 
 def incumbent_section(run: StudyResult) -> Section:
@@ -85,25 +108,31 @@ def incumbent_section(run: StudyResult) -> Section:
     return section
 
 
-def _plot_granularity(table: pd.DataFrame, *, ax: Axes) -> None:
-    ax, table = framed(ax, "Capital against granularity", "VaR", ""), table.dropna()
-    places = np.arange(len(table))
-    ax.plot(table["comonotone"], places, "o", color=BLUE, label="VaRs added")
-    ax.plot(table["independent"], places, "x", color=ORANGE, label="Independent")
-    names = [
-        literal(f"{row.cells_by} ({row.cells:.0f}{', used' * row.used})", 24) for row in table.itertuples()
+def _plot_granularity(table: pd.DataFrame) -> Panel:
+    places = np.arange(len(table := table.dropna()))
+    marks = [
+        Points(table["comonotone"], places, BLUE, "VaRs added"),
+        Points(table["independent"], places, ORANGE, "Independent", marker="x"),
     ]
-    ax.set_yticks(places, names)
-    ax.set(ylim=(len(table) - 0.5, -0.5), xlim=(0, 1.1 * ax.get_xlim()[1]))
-    legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2)
+    names = [
+        wrapped(f"{row.cells_by} ({row.cells:.0f}{', used' * row.used})", 24) for row in table.itertuples()
+    ]
+    x = Axis(
+        "VaR", limits=(0, 1.12 * table[["comonotone", "independent"]].to_numpy(float).max(initial=0) or 1)
+    )
+    return Panel(
+        "Capital against granularity", x, rows_axis(names), marks, legend="below", legend_in_a_row=True
+    )
 
 
-def _plot_dependence(table: pd.DataFrame, *, ax: Axes) -> None:
-    ax, places = framed(ax, "Capital against dependence", "VaR", ""), np.arange(len(table))
-    colours = [BLUE if used else "#b8bec8" for used in table["used"]]
-    ax.barh(places, table["value_at_risk"], 0.6, xerr=table["numerical_error"], color=colours, ecolor=GREY)
-    ax.set_yticks(places, [row.dependence + " (used)" * row.used for row in table.itertuples()])
-    ax.set_ylim(len(table) - 0.5, -0.5)
+def _plot_dependence(table: pd.DataFrame) -> Panel:
+    places, capital, error = np.arange(len(table)), table["value_at_risk"], table["numerical_error"]
+    marks: list[Mark] = [
+        Boxes((0, capital), around(places, 0.6), [BLUE if used else "#b8bec8" for used in table["used"]]),
+        Line(strokes(capital - error, capital + error), strokes(places, places), GREY),
+    ]
+    names = [row.dependence + " (used)" * row.used for row in table.itertuples()]
+    return Panel("Capital against dependence", Axis("VaR", limits=(0, None)), rows_axis(names), marks)
 
 
 def structure_section(run: StudyResult) -> Section:

@@ -7,9 +7,9 @@ import pandas as pd
 from lossmodels._utils.wording import amount
 from lossmodels.report._blocks import Section
 from lossmodels.report._model_sections import parameters_of, with_codes
-from lossmodels.report._scaling_plots import (
-    plot_exponent_by_threshold,
-    plot_scaling,
+from lossmodels.report._scaling_panels import (
+    exponent_by_threshold_panel,
+    scaling_panel,
 )
 from lossmodels.study import StudyResult
 from lossmodels.study._api import context_of
@@ -57,7 +57,7 @@ def scaling_section(run: StudyResult) -> Section:
             "biased where thresholds vary with size.",
         )
         section.figure(
-            [partial(plot_scaling, context_of(run).checked, scaled=scaled) for scaled in (False, True)],
+            [partial(scaling_panel, context_of(run).checked, scaled=scaled) for scaled in (False, True)],
             "Loss against size, before and after scaling.",
             height=3.5,
         )
@@ -70,7 +70,7 @@ def scaling_section(run: StudyResult) -> Section:
         )
     if "exponent_by_threshold" in run.tables:
         section.figure(
-            [partial(plot_exponent_by_threshold, run)],
+            [partial(exponent_by_threshold_panel, run)],
             "The exponent from the reported losses above each amount. It is level if one factor holds from the body "
             "to the tail. The band widens to the right, since a Pareto tail does not show its scale."
             + " The line does not allow for selection."

@@ -1,35 +1,48 @@
 """The study beside its variants."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from lossmodels.report._blocks import Section
-from lossmodels.report._capital_plots import plot_intervals
-from lossmodels.report._style import BLUE, GREY, RED, framed
+from lossmodels.report._capital_panels import intervals_panel
+from lossmodels.report._panel import (
+    BLUE,
+    GREY,
+    RED,
+    Axis,
+    Line,
+    Mark,
+    Panel,
+    Points,
+    Rule,
+    rows_axis,
+    strokes,
+)
 from lossmodels.study import StudyResult
 from lossmodels.study._api import context_of, sections_of
 
 
-def _plot_capital(table: pd.DataFrame, title: str, *, ax: Axes) -> None:
+def _plot_capital(table: pd.DataFrame, title: str) -> Panel:
     rows = {row.variant: (row.lower, row.value_at_risk, row.upper) for row in table.itertuples()}
-    plot_intervals(rows, title=title, ax=ax).axvline(
-        table["value_at_risk"].iloc[0], color=GREY, linewidth=0.8
-    )
+    panel = intervals_panel(rows, title)
+    return replace(panel, marks=[Rule("x", table["value_at_risk"].iloc[0], width=0.8), *panel.marks])
 
 
-def _plot_scores(table: pd.DataFrame, *, ax: Axes) -> None:
-    ax = framed(ax, "Score out of sample, and failures", "Behind the best, per member-year", "")
+def _plot_scores(table: pd.DataFrame) -> Panel:
     scores, rows = table["cv_score"].where(np.isfinite(table["cv_score"])), np.arange(len(table))
-    ax.errorbar(scores - scores.max(), rows, xerr=2 * table["cv_std_error"].fillna(0), fmt="o", color=BLUE)
-    ax.axvline(0, color=GREY, linewidth=0.8)
-    marks = ["not fitted" if np.isnan(n) else f"{n:.0f} failed" for n in table["failures"].astype(float)]
-    ax.set_yticks(rows, marks)
-    ax.set_ylim(len(table) - 0.5, -0.5)
-    for text, failures in zip(ax.get_yticklabels(), table["failures"], strict=True):
-        text.set_color(RED if failures else GREY)
+    gaps, half = scores - scores.max(), 2 * table["cv_std_error"].fillna(0)
+    marks: list[Mark] = [
+        Rule("x", 0, width=0.8),
+        Line(strokes(gaps - half, gaps + half), strokes(rows, rows), BLUE),
+        Points(gaps, rows, BLUE),
+    ]
+    failures = table["failures"].astype(float)
+    names = ["not fitted" if np.isnan(n) else f"{n:.0f} failed" for n in failures]
+    y = rows_axis(names, [RED if n else GREY for n in failures])
+    return Panel("Score out of sample, and failures", Axis("Behind the best, per member-year"), y, marks)
 
 
 def variants_section(run: StudyResult) -> Section:

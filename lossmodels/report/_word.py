@@ -12,6 +12,7 @@ from docx.oxml.ns import qn
 from docx.shared import Mm, Pt
 from docx.text.paragraph import Paragraph
 
+from lossmodels.report._axes import as_png
 from lossmodels.report._blocks import Block, Code, Facts, Findings, Fold, Plot, Subtitle, Table, Text
 from lossmodels.report._document import Document, FirstPage
 from lossmodels.report._text import printable
@@ -44,7 +45,7 @@ class _Writer:
 
     def plot(self, block: Plot, width: int = TEXT_WIDTH, into: Paragraph | None = None) -> None:
         run = self.paragraph("", "Picture", into).add_run()
-        shape = run.add_picture(io.BytesIO(block.picture.png), width=width)
+        shape = run.add_picture(io.BytesIO(as_png(block.picture)), width=width)
         shape._inline.attrib.update(dict.fromkeys(("distT", "distB", "distL", "distR"), "0"))
         shape._inline.docPr.set("descr", printable(block.caption))
 

@@ -5,15 +5,17 @@ import io
 import zipfile
 from itertools import count
 from pathlib import Path
-
-from docx.document import Document as WordFile
+from typing import TYPE_CHECKING
 
 from lossmodels.errors import Finding
+
+if TYPE_CHECKING:
+    from docx.document import Document as WordFile
 
 WORD = "report.docx"
 
 
-def sealed(file: WordFile) -> bytes:
+def sealed(file: "WordFile") -> bytes:
     """The file's bytes, with a digest of its text among its properties."""
     file.core_properties.identifier = hashlib.sha256(file.part.blob).hexdigest()
     file.save(stream := io.BytesIO())

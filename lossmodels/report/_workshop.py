@@ -3,12 +3,21 @@
 from functools import partial
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from lossmodels.pipeline._api import CellWorkshop, fits_of, return_periods
 from lossmodels.report._blocks import Section
 from lossmodels.report._model_sections import with_codes
-from lossmodels.report._style import BLUE, GREY, ORANGE, framed, legend, literal
+from lossmodels.report._panel import (
+    BLUE,
+    GREY,
+    ORANGE,
+    Line,
+    Panel,
+    Points,
+    log_axis,
+    shortened,
+    strokes,
+)
 from lossmodels.study import StudyResult
 
 _USES = {
@@ -21,33 +30,29 @@ _MARKERS = "osD^v<>p"
 _MOST_PLOTS = 12
 
 
-def _plot(name: str, workshop: CellWorkshop, rate: float, ax: Axes) -> Axes:
+def _plot(name: str, workshop: CellWorkshop, rate: float) -> Panel:
     table = workshop.table
-    ax = framed(ax, name, "Loss", "Years between such losses", log="xy")
     losses = np.geomspace(
         max(table["loss"].min() / 4, workshop.before.support()[0]), 4 * table["loss"].max(), 120
     )
-    losses = np.union1d(losses, table["loss"])
+    losses, marks = np.union1d(losses, table["loss"]), list[Line]()
     if moved := workshop.after is not workshop.before:
-        ax.plot(losses, return_periods(rate, workshop.before, losses), "--", color=GREY, label="Model before")
-    ax.plot(
-        losses,
-        return_periods(rate, workshop.after, losses),
-        color=BLUE,
-        label="Model after" if moved else "Model",
+        marks.append(
+            Line(losses, return_periods(rate, workshop.before, losses), GREY, "Model before", dash="--")
+        )
+    marks.append(
+        Line(losses, return_periods(rate, workshop.after, losses), BLUE, "Model after" if moved else "Model")
     )
+    low, high = table["years"] / table["factor"], table["years"] * table["factor"]
+    marks.append(Line(strokes(table["loss"], table["loss"]), strokes(low, high), ORANGE, width=1))
     apart = 1 < table["name"].nunique() <= len(_MARKERS)
     for marker, (expert, rows) in zip(
         _MARKERS, table.groupby("name") if apart else [("", table)], strict=False
     ):
-        years, factor = rows["years"], rows["factor"]
-        bars = [years - years / factor, years * factor - years]
-        label = literal(str(expert).lstrip("_") or "Workshop", 30)
-        ax.errorbar(
-            rows["loss"], years, bars, fmt=marker, color=ORANGE, markersize=4, linewidth=1, label=label
-        )
-    ax.set_ylim((table["years"] / table["factor"]).min() / 10, (table["years"] * table["factor"]).max() * 10)
-    return legend(ax, loc="upper left")
+        label = shortened(expert, 30) or "Workshop"
+        marks.append(Points(rows["loss"], rows["years"], ORANGE, label, marker=marker, size=4))
+    years = log_axis("Years between such losses", (low.min() / 10, high.max() * 10))
+    return Panel(shortened(name, 48), log_axis("Loss"), years, marks, legend="upper left")
 
 
 def workshop_section(run: StudyResult) -> Section:

@@ -16,12 +16,10 @@ from lossmodels.report._first_page import first_page
 from lossmodels.report._html import as_html
 from lossmodels.report._losses_section import data_and_losses_section
 from lossmodels.report._output import publish
-from lossmodels.report._picture import bitmaps
 from lossmodels.report._review import incumbent_section, structure_section
 from lossmodels.report._scaling_section import scaling_section
 from lossmodels.report._sources import sources_section
 from lossmodels.report._variants import variants_section
-from lossmodels.report._word import as_word
 from lossmodels.report._word_file import WORD, earlier_word_file
 from lossmodels.report._workshop import workshop_section
 from lossmodels.study import StudyResult
@@ -68,9 +66,12 @@ def _document(result: StudyResult) -> Document:
 def publish_results(
     result: StudyResult, out: Path, docx: bool, extra: dict[str, bytes] | None = None
 ) -> None:
-    with bitmaps(docx):
-        document = _document(result)
-    files = {"report.html": as_html(document), **({WORD: as_word(document, day_of(result))} if docx else {})}
+    document = _document(result)
+    files = {"report.html": as_html(document)}
+    if docx:
+        from lossmodels.report._word import as_word  # It loads Matplotlib, which the page does not need.
+
+        files[WORD] = as_word(document, day_of(result))
     files |= table_files(result.tables) | (extra or {})
     files[RESULTS] = as_text(result.results | {"files": list(files)}).encode()
     moved, notes = earlier_word_file(out, replaced=docx)
