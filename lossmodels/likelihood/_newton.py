@@ -49,8 +49,16 @@ def maximise(
     >>> float(found.point[0]), found.converged
     (3.0, True)
     """
-    point = np.clip(np.array(start, dtype=float), lower, upper)
-    low, high = np.broadcast_to(lower, point.shape), np.broadcast_to(upper, point.shape)
+    point = np.minimum(np.maximum(np.array(start, dtype=float), lower), upper)
+    low, high = np.full(point.shape, lower, float), np.full(point.shape, upper, float)
+    # A trial step may overflow. That is no doubt about the fit: the step is refused and shortened.
+    with np.errstate(all="ignore"):
+        return _search(objective, point, low, high, max_iter, tolerance)
+
+
+def _search(
+    objective: Objective, point: Array, low: Array, high: Array, max_iter: int, tolerance: float
+) -> Maximum:
     current = _evaluate(objective, point)
     if current is None:
         nothing = np.full((len(point),) * 2, np.nan)
@@ -102,26 +110,28 @@ def highest(maxima: Iterable[Maximum]) -> Maximum:
 
 
 def _evaluate(objective: Objective, point: Array) -> Derivatives | None:
-    # A trial step may overflow. That is no doubt about the fit: the step is refused and shortened.
-    with np.errstate(all="ignore"):
-        value, gradient, hessian = objective(point)
-    finite = math.isfinite(value) and np.isfinite(gradient).all() and np.isfinite(hessian).all()
-    return (value, gradient, hessian) if finite else None
+    value, gradient, hessian = objective(point)
+    finite = np.count_nonzero(np.isfinite(gradient)) + np.count_nonzero(np.isfinite(hessian))
+    return (
+        (value, gradient, hessian)
+        if math.isfinite(value) and finite == gradient.size + hessian.size
+        else None
+    )
 
 
 def _newton_step(
     gradient: Array, hessian: Array, at_low: Array, at_high: Array, radius: float
 ) -> tuple[Array, Array | None]:
     """An ascending step, and a direction of upward curvature if there is one."""
-    if len(gradient) and not (at_low | at_high).any():
+    if len(gradient) and not np.count_nonzero(at_low | at_high):
         return _free_step(gradient, hessian, radius)
     held = (at_low & (gradient <= 0)) | (at_high & (gradient >= 0))
-    step, upward = np.zeros_like(gradient), np.zeros_like(gradient)
-    while not held.all():
+    step, upward = np.zeros((2, len(gradient)))
+    while np.count_nonzero(held) < len(held):
         free = ~held
         step[free], direction = _free_step(gradient[free], hessian[free][:, free], radius)
         outward = (at_low & (step < 0)) | (at_high & (step > 0))
-        if not outward.any():
+        if not np.count_nonzero(outward):
             if direction is None:
                 return step, None
             upward[free] = direction
@@ -151,9 +161,8 @@ def _line_search(
 ) -> tuple[Array, Derivatives, float] | None:
     """Backtrack along a step until the value rises enough."""
     bound = np.where(step > 0, high, low)
-    with np.errstate(over="ignore"):
-        to_bound = np.divide(bound - point, step, out=np.full_like(step, np.inf), where=step != 0)
-    length = min(1.0, float(to_bound.min()))
+    to_bound = np.where(step != 0, (bound - point) / step, np.inf)
+    length = min(1.0, *to_bound.tolist())
     for _ in range(tries):
         trial = np.where(to_bound <= length, bound, point + length * step)
         at_trial = _evaluate(objective, trial)

@@ -1,18 +1,28 @@
 """Newton steps on many small problems at once. It ranks thresholds; `maximise` then fits the best."""
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
 from lossmodels._utils.arrays import Array
 from lossmodels.severity._jet import Jet, derivatives, variables
 
-#: The log-likelihoods of the numbered problems, from their coordinates.
-Batch = Callable[[list[Jet], Array], Jet]
+#: Values, gradients and Hessians, with one entry for each problem.
+Stacked = tuple[Array, Array, Array]
+#: The log-likelihoods of the numbered problems, from a row of coordinates for each.
+Batch = Callable[[Array, Array], Stacked]
 
 # Temporaries of this many problems stay in the processor's cache.
 _CHUNK = 384
 _PILOTS = 12
+# From this many problems on, eigenvalues cost more than trying a plain Newton step first.
+_MANY = 24
+_LONGEST, _FLAT = 3.0, 1e-10
+
+
+def by_jets(loglik: Callable[[list[Jet], Array], Jet]) -> Batch:
+    return lambda points, rows: cast(Stacked, derivatives(loglik(variables(points), rows), points.shape[1]))
 
 
 def maximise_all(
@@ -42,57 +52,94 @@ def maximise_all(
     return values, points
 
 
-def _evaluate(loglik: Batch, problems: Array, points: Array) -> tuple[Array, Array, Array]:
-    pieces = []
-    for start in range(0, len(problems), _CHUNK):
-        rows = slice(start, start + _CHUNK)
-        # A trial step may overflow. It is then refused and shortened.
-        with np.errstate(all="ignore"):
-            pieces.append(derivatives(loglik(variables(points[rows]), problems[rows]), points.shape[1]))
-    value, gradient, hessian = map(np.concatenate, zip(*pieces, strict=True))
-    finite = np.isfinite(value) & np.isfinite(gradient).all(axis=1) & np.isfinite(hessian).all(axis=(1, 2))
+def _evaluate(loglik: Batch, problems: Array, points: Array) -> Stacked:
+    pieces = [
+        loglik(points[at : at + _CHUNK], problems[at : at + _CHUNK]) for at in range(0, len(points), _CHUNK)
+    ]
+    value, gradient, hessian = map(np.concatenate, zip(*pieces, strict=True)) if pieces[1:] else pieces[0]
+    finite = np.isfinite(value + gradient.sum(axis=1) + hessian.sum(axis=(1, 2)))
     return np.where(finite, value, -np.inf), gradient, hessian
 
 
+# A trial step may overflow. It is then refused and shortened.
+@np.errstate(all="ignore")
 def _newton(loglik: Batch, problems: Array, start: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-    low, high = lower[problems], upper[problems]
-    point = np.clip(start, low, high)
-    value, gradient, hessian = _evaluate(loglik, problems, point)
-    length, active = np.ones(len(point)), np.flatnonzero(np.isfinite(value))
-    for _ in range(100):
-        here = point[active]
-        step = _steps(gradient[active], hessian[active], here <= low[active], here >= high[active])
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            bound = np.where(step > 0, high[active], low[active])
-            to_bound = np.where(step != 0, (bound - here) / step, np.inf)
-        gain = (gradient[active] * step).sum(axis=1)
+    points = np.minimum(np.maximum(start, lower[problems]), upper[problems])
+    values, gradient, hessian = _evaluate(loglik, problems, points)
+    active = np.flatnonzero(np.isfinite(values))
+    here, value, gradient, hessian = (each[active] for each in (points, values, gradient, hessian))
+    low, high, length = lower[problems[active]], upper[problems[active]], np.ones(len(active))
+    for _ in range(100 if len(active) else 0):
+        step = _steps(gradient, hessian, here <= low, here >= high)
+        bound = np.where(step > 0, high, low)
+        to_bound = np.where(step != 0, (bound - here) / step, np.inf)
+        gain, room = np.vecdot(gradient, step), to_bound.min(axis=1)
         # So short a step gains what the quadratic promises, and need not be checked.
-        done = (gain < 1e-3) & (abs(step).max(axis=1) < 0.02) & (to_bound.min(axis=1) > 1)
-        value[active[done]] += gain[done] / 2
-        point[active[done]] += step[done]
-        going = ~done & (gain * length[active] > 1e-6)
-        if not going.any():
-            break
-        active, share = active[going], np.minimum(length[active], to_bound.min(axis=1))[going, None]
-        trial = np.where(to_bound[going] <= share, bound[going], here[going] + share * step[going])
+        done = (gain < 1e-3) & (abs(step).max(axis=1) < 0.02) & (room > 1)
+        going, share = ~done & (gain * length > 1e-6), np.minimum(length, room)[:, None]
+        trial = np.where(to_bound <= share, bound, here + share * step)
+        if np.count_nonzero(going) < len(going):
+            values[active], points[active] = value + done * gain / 2, here + done[:, None] * step
+            state = active, here, value, gradient, hessian, low, high, length, share, trial
+            active, here, value, gradient, hessian, low, high, length, share, trial = (
+                x[going] for x in state
+            )
+            if not len(active):
+                break
         there = _evaluate(loglik, problems[active], trial)
-        better = there[0] >= value[active] - 1e-9
-        moved = active[better]
-        point[moved] = trial[better]
-        value[moved], gradient[moved], hessian[moved] = (each[better] for each in there)
-        length[active] = np.where(better, np.minimum(3 * length[active], 1), 0.3 * share[:, 0])
-    return value, point
+        better = there[0] >= value - 1e-9
+        if np.count_nonzero(better) == len(better):
+            here, (value, gradient, hessian) = trial, there
+        else:
+            for old, new in zip((here, value, gradient, hessian), (trial, *there), strict=True):
+                old[better] = new[better]
+        length = np.where(better, np.minimum(3 * length, 1), 0.3 * share[:, 0])
+    values[active], points[active] = value, here
+    return values, points
 
 
 def _steps(gradient: Array, hessian: Array, at_low: Array, at_high: Array) -> Array:
     """Ascending steps that leave no bound outwards."""
+    if not np.count_nonzero(at_low | at_high):
+        return _free_steps(gradient, -hessian)
     held = (at_low & (gradient <= 0)) | (at_high & (gradient >= 0))
     information = np.where(held[:, :, None] | held[:, None, :], np.eye(gradient.shape[1]), -hessian)
-    curvature, axes = np.linalg.eigh(information)
-    along = np.einsum("kij,ki->kj", axes, gradient * ~held) / np.maximum(abs(curvature), 1e-10)
-    step = np.einsum("kij,kj->ki", axes, np.clip(along, -3, 3)) * ~held
+    step = _free_steps(gradient * ~held, information) * ~held
     outward = (at_low & (step < 0)) | (at_high & (step > 0))
-    if (again := outward.any(axis=1)).any():
+    if np.count_nonzero(outward):
+        again = outward.any(axis=1)
         stuck = (held | outward)[again]
         step[again] = _steps(gradient[again], hessian[again], at_low[again] | stuck, at_high[again] | stuck)
     return step
+
+
+def _free_steps(gradient: Array, information: Array) -> Array:
+    if gradient.shape[1] == 1:
+        return _limited(gradient, information[:, 0])
+    if len(gradient) < _MANY:
+        return _along_axes(gradient, information)
+    step, definite = _solved(gradient, information)
+    if len(rest := np.flatnonzero(~(definite & (np.vecdot(step, step) < _LONGEST**2)))):
+        step[rest] = _along_axes(gradient[rest], information[rest])
+    return step
+
+
+def _limited(slope: Array, curvature: Array) -> Array:
+    return np.minimum(np.maximum(slope / np.maximum(abs(curvature), _FLAT), -_LONGEST), _LONGEST)
+
+
+def _along_axes(gradient: Array, information: Array) -> Array:
+    curvature, axes = np.linalg.eigh(information)
+    return np.vecdot(axes, _limited(np.vecdot(axes.mT, gradient[:, None]), curvature)[:, None])
+
+
+def _solved(gradient: Array, information: Array) -> tuple[Array, Array]:
+    """Plain Newton steps by Gauss and Jordan's elimination, and whether each information is positive definite."""
+    table = np.concatenate([information.transpose(1, 2, 0), gradient.T[:, None]], axis=1)
+    definite = np.ones(len(gradient), bool)
+    for k in range(len(table)):
+        definite &= table[k, k] > _FLAT
+        row = table[k] / table[k, k]
+        table -= table[:, k, None] * row
+        table[k] = row
+    return table[:, -1].T, definite

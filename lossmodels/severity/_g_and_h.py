@@ -33,7 +33,7 @@ def _normal_score(target: Jet, g: Jet, h: Jet) -> Jet:
 def _scores(x: Array, *parameters: Operand) -> tuple[Jet, Jet]:
     """The normal scores of the amounts, and log P(X > 0)."""
     location, scale, g, h = jets = [as_jet(each) for each in parameters]
-    if all(each.value.shape[-1] == 1 for each in jets):  # One inversion then serves both.
+    if all(each.value.shape[-1:] in ((), (1,)) for each in jets):  # One inversion then serves both.
         both = _normal_score((np.insert(np.atleast_1d(x), 0, 0.0, axis=-1) - location) / scale, g, h)
         z, zero = both[1:], both[:1]
     else:

@@ -10,19 +10,30 @@ from lossmodels.distributions import GeneralizedPareto, SizeLaw
 from lossmodels.likelihood._api import Derivatives, Maximum, highest, maximise
 from lossmodels.severity._coordinates import Bounds, Coordinates, FamilyLikelihood, Point
 from lossmodels.severity._family import SeverityFamily
-from lossmodels.severity._jet import Jet, Operand, as_jet, derivatives, like, variables, where
+from lossmodels.severity._jet import (
+    Jet,
+    Operand,
+    as_jet,
+    derivatives,
+    like,
+    variables,
+    weight_of,
+    weighted_sum,
+    where,
+)
 from lossmodels.severity._sample import Points, Sample, Terms
 
 #: The shape stays in this range. Below -1 the likelihood is unbounded.
 SHAPES = (-1.0, 50.0)
 #: At this value of log(1 + θ × largest excess), the law ends at the largest loss to nine digits.
 CORNER = -20.0
+_NEAR = 5e-3
 _SERIES = [polynomial.polyder((-1.0) ** np.arange(9) / np.arange(1, 10), order) for order in range(3)]
 
 
 def _log1p_ratio(u: Array) -> tuple[Array, Array, Array]:
     """log(1 + u) / u and two derivatives; by their series near 0, where they cancel."""
-    near = abs(u) < 5e-3
+    near = abs(u) < _NEAR
     safe = np.where(near, 1.0, u)
     over, inverse = 1 / safe, 1 / (1 + safe)
     value = np.log1p(safe) * over
@@ -43,17 +54,30 @@ def cumulative_hazard(shape: Jet, log_scale: Jet, excess: Array) -> Jet:
 def excess_loglik(shape: Jet, log_scale: Jet, excesses: Terms) -> Jet:
     """The log-likelihood of excesses over a threshold."""
     exact, every = _hazard_sums(shape * (-log_scale).exp(), excesses)
-    count = excesses.exact.weights.sum(axis=-1, keepdims=True)
+    count = weight_of(excesses.exact.weights)
     return -log_scale * count - (every + shape * exact) * (-log_scale).exp()
 
 
 def _hazard_sums(theta: Jet, excesses: Terms) -> tuple[Jet, Jet]:
     """Σ w log(1 + θy) / θ over the exact excesses, and over all terms."""
-    exact, beyond = (
-        (theta * y).through(_log1p_ratio).total(y * weights) if y.size else as_jet(0.0)
-        for y, weights in excesses
-    )
+    exact, beyond = (_hazard_sum(theta, *part) if part.amounts.size else as_jet(0.0) for part in excesses)
     return exact, exact + beyond
+
+
+def _hazard_sum(theta: Jet, y: Array, weights: Array) -> Jet:
+    u = theta.value * y
+    # Where θy is small for every loss, the derivatives below cancel.
+    near = abs(theta.value) * y.max(axis=-1, keepdims=y.ndim > 1) < _NEAR
+    safe, ratio = np.where(near, 1.0, theta.value), y / (1 + u)
+    value = weighted_sum(np.log1p(u), weights) / safe
+    slope = (weighted_sum(ratio, weights) - value) / safe
+    curves = [value, slope, -(weighted_sum(ratio * ratio, weights) + 2 * slope) / safe]
+    if np.count_nonzero(near):
+        rows, curves = near.ravel(), [np.array(curve) for curve in curves]
+        u, y, weights = (np.atleast_2d(each)[rows] for each in np.broadcast_arrays(u, y, weights))
+        for order, (curve, series) in enumerate(zip(curves, _log1p_ratio(u), strict=True)):
+            curve.reshape(-1)[rows] = np.vecdot(series, weights * y ** (order + 1))
+    return theta.chain(*curves)
 
 
 def excesses_over(terms: Terms, threshold: Array | float) -> Terms:
@@ -67,7 +91,7 @@ def reduced(position: Jet, excesses: Terms, top: Array | float) -> tuple[Jet, Ar
     """
     theta = position.expm1() / top
     exact, every = _hazard_sums(theta, excesses)
-    count = excesses.exact.weights.sum(axis=-1, keepdims=True)
+    count = weight_of(excesses.exact.weights)
     scale = every / count
     if (steep := theta.value * scale.value < SHAPES[0]).any():
         scale = where(steep, -(theta + np.where(steep, 0.0, 1 / top + abs(theta.value))).reciprocal(), scale)

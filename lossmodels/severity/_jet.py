@@ -1,8 +1,9 @@
 """Arrays that carry their exact first and second derivatives, so that a family need only write its formula."""
 
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NoReturn, TypeAlias, TypeVar
+from typing import NoReturn, TypeAlias, TypeVar, cast
 
 import numpy as np
 from scipy import special
@@ -18,6 +19,10 @@ _Key = TypeVar("_Key")
 FUNCTIONS: dict[object, Callable[..., "Jet | Array"]] = {}
 
 
+# A variable's derivative in itself, by which nothing need be multiplied.
+_ONE = cast(Array, np.float64(1.0))
+
+
 def _refuse(what: str) -> NoReturn:
     known = ", ".join(sorted(getattr(function, "__name__", "") for function in FUNCTIONS))
     raise ParameterError(
@@ -27,14 +32,40 @@ def _refuse(what: str) -> NoReturn:
 
 
 def _merged(left: dict[_Key, Array], right: dict[_Key, Array]) -> dict[_Key, Array]:
-    return left | {key: left[key] + term if key in left else term for key, term in right.items()}
+    """The sum of two sets of derivatives. No set is ever changed, so they may be shared."""
+    if not left or not right:
+        return left or right
+    merged = left.copy()
+    for key, term in right.items():
+        merged[key] = left[key] + term if key in left else term
+    return merged
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+def _times(terms: dict[_Key, Array], factor: Array | float) -> dict[_Key, Array]:
+    scaled = terms.copy()
+    for key, term in terms.items():
+        scaled[key] = factor if term is _ONE else term * factor  # type: ignore[assignment]
+    return scaled
+
+
+def weighted_sum(values: Array, weights: Array) -> Array:
+    """The sum over losses: a number for one problem, and a column for many."""
+    if not values.ndim or values.shape[-1] != weights.shape[-1]:
+        return values * weight_of(weights)
+    return values.dot(weights) if values.ndim == weights.ndim == 1 else np.vecdot(values, weights)[..., None]
+
+
+def weight_of(weights: Array) -> Array:
+    """The total weight, in the shape of `weighted_sum`."""
+    return weights.sum(axis=-1, keepdims=weights.ndim > 1)
+
+
+@dataclass(slots=True, eq=False)
 class Jet:
     """A value with its derivatives by parameter number; ``second`` is keyed (i, j) with i >= j, and zeros are absent.
 
-    The last axis runs over losses, and any axis before it over separate problems.
+    The last axis runs over losses, and any axis before it over separate problems. The parameters of a single problem
+    are NumPy scalars, whose arithmetic is ten times as quick as that of arrays.
 
     >>> a, b = variables(np.array([2.0, 3.0]))
     >>> derivatives(a * a * b, 2)[1].tolist()
@@ -95,8 +126,10 @@ class Jet:
 
     def __mul__(self, other: Operand) -> "Jet":
         if not isinstance(other, Jet):
-            return self._linear(lambda term: term * other)
-        return combine(self, other, self.value * other.value, (other.value, self.value), (None, 1.0, None))
+            if isinstance(other, int | float):
+                other = cast(Array, np.float64(other))
+            return Jet(self.value * other, _times(self.first, other), _times(self.second, other))
+        return combine(self, other, self.value * other.value, (other.value, self.value), (None, _ONE, None))
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -104,7 +137,7 @@ class Jet:
         return self._linear(lambda term: np.broadcast_to(term, self.value.shape)[..., losses])
 
     def __neg__(self) -> "Jet":
-        return self._linear(np.negative)
+        return self._linear(operator.neg)
 
     def __sub__(self, other: Operand) -> "Jet":
         return self + -other
@@ -124,8 +157,8 @@ class Jet:
     def __pow__(self, power: Operand) -> "Jet":
         if isinstance(power, Jet) or self.exponent is not None:
             return (self.log() * power).exp()
-        if np.ndim(power) == 0 and power in (1, 2):
-            return self if power == 1 else self.chain(self.value**2, 2 * self.value, np.array(2.0))
+        if isinstance(power, int | float | np.number) and power in (1, 2):
+            return self if power == 1 else self.chain(self.value**2, 2 * self.value, 2 * _ONE)
         value = self.value
         return self.chain(
             value**power, power * value ** (power - 1), power * (power - 1) * value ** (power - 2)
@@ -136,18 +169,25 @@ class Jet:
 
     def chain(self, value: Array, slope: Array, curvature: Array | None) -> "Jet":
         """A function of this jet, from that function's value and two derivatives; None is a zero."""
-        scaled = {key: slope * term for key, term in self.second.items()}
-        first = {key: slope * term for key, term in self.first.items()}
-        return Jet(value, first, _merged(scaled, self._squares(curvature)))
+        if slope is _ONE:
+            return Jet(value, self.first, _merged(self.second, self._squares(curvature)))
+        return Jet(
+            value, _times(self.first, slope), _merged(_times(self.second, slope), self._squares(curvature))
+        )
 
     def _squares(self, curvature: Array | None) -> dict[tuple[int, int], Array]:
-        weighted = {} if curvature is None else {i: curvature * term for i, term in self.first.items()}
-        return {
-            (i, j): left * right for i, left in weighted.items() for j, right in self.first.items() if i >= j
-        }
+        squares = {}
+        if curvature is not None:
+            for i, left in _times(self.first, curvature).items():
+                for j, right in self.first.items():
+                    if i >= j:
+                        squares[i, j] = left if right is _ONE else left * right
+        return squares
 
     def through(self, curve: Callable[[Array], tuple[Array, Array, Array]]) -> "Jet":
-        return self.chain(*curve(self.value))
+        if self.value.ndim:
+            return self.chain(*curve(self.value))
+        return self.chain(*(each[0] for each in curve(self.value[None])))
 
     def reciprocal(self) -> "Jet":
         if self.exponent is not None:
@@ -167,12 +207,12 @@ class Jet:
     def log(self) -> "Jet":
         if self.exponent is not None:
             return self.exponent
-        return (self * (1 / self.value)).chain(np.log(self.value), np.array(1.0), np.array(-1.0))
+        return (self * (1 / self.value)).chain(np.log(self.value), _ONE, -_ONE)
 
     def log1p(self) -> "Jet":
         # Dividing first keeps the squares of huge or tiny derivatives in range.
         share = self * (1 / (1 + self.value))
-        return Jet(np.log1p(self.value), share.first, _merged(share.second, share._squares(np.array(-1.0))))
+        return Jet(np.log1p(self.value), share.first, _merged(share.second, share._squares(-_ONE)))
 
     def softplus(self) -> "Jet":
         value = softplus(self.value)
@@ -184,7 +224,7 @@ class Jet:
 
     def total(self, weights: Array) -> "Jet":
         """The weighted sum over losses."""
-        return self._linear(lambda term: (term * weights).sum(axis=-1, keepdims=True))
+        return self._linear(lambda term: weighted_sum(term, weights))
 
 
 def value_of(operand: Operand) -> Array:
@@ -192,12 +232,12 @@ def value_of(operand: Operand) -> Array:
 
 
 def as_jet(operand: Operand) -> Jet:
-    return operand if isinstance(operand, Jet) else Jet(np.atleast_1d(np.asarray(operand, dtype=float)))
+    return operand if isinstance(operand, Jet) else Jet(np.asarray(operand, dtype=float)[()])
 
 
 def like(result: Jet, *operands: Operand) -> "Jet | Array":
     """The result as a jet if any operand was one, and otherwise as an array."""
-    return result if any(isinstance(operand, Jet) for operand in operands) else result.value
+    return result if any(isinstance(operand, Jet) for operand in operands) else np.atleast_1d(result.value)
 
 
 def combine(
@@ -205,13 +245,12 @@ def combine(
     right: Jet,
     value: Array,
     slopes: Sequence[Array],
-    curvatures: tuple[Array | None, Array | float, Array | None],
+    curvatures: tuple[Array | None, Array, Array | None],
 ) -> Jet:
     """A function of two jets, with its ``curvatures`` in (left, left), (left, right), (right, right)."""
     one, two = left.chain(value, slopes[0], curvatures[0]), right.chain(value, slopes[1], curvatures[2])
-    second = _merged(one.second, two.second)
-    for i, term in left.first.items():
-        weighted = term if isinstance(curvatures[1], float) and curvatures[1] == 1 else term * curvatures[1]
+    second = _merged(one.second, two.second).copy()
+    for i, weighted in (left.first if curvatures[1] is _ONE else _times(left.first, curvatures[1])).items():
         for j, other in right.first.items():
             key, cross = (max(i, j), min(i, j)), (2 * weighted if i == j else weighted) * other
             second[key] = second[key] + cross if key in second else cross
@@ -228,20 +267,24 @@ def where(condition: Array, yes: Jet, no: Jet) -> Jet:
 
 def variables(point: Array) -> list[Jet]:
     """One jet for each entry of a point, or for each column of many points."""
-    return [Jet(point[..., i : i + 1], {i: np.ones(1)}) for i in range(point.shape[-1])]
+    return [Jet(value, {i: _ONE}) for i, value in enumerate(_entries(point))]
 
 
 def constants(point: Array) -> list[Jet]:
     """As `variables`, where no derivative is wanted."""
-    return [Jet(point[..., i : i + 1]) for i in range(point.shape[-1])]
+    return [Jet(value) for value in _entries(point)]
+
+
+def _entries(point: Array) -> Array:
+    return point if point.ndim == 1 else np.moveaxis(point, -1, 0)[..., None]
 
 
 def derivatives(jet: Jet, size: int) -> Derivatives:
     """Value, gradient and Hessian of a jet that has been summed over losses; of many problems, stacked."""
-    value = jet.value[..., 0]
+    value = jet.value[..., 0][()] if jet.value.ndim else jet.value
     gradient, hessian = np.zeros((*value.shape, size)), np.zeros((*value.shape, size, size))
     for i, term in jet.first.items():
-        gradient[..., i] = term[..., 0]
+        gradient[..., i] = term[..., 0] if term.ndim else term
     for (i, j), term in jet.second.items():
-        hessian[..., i, j] = hessian[..., j, i] = term[..., 0]
-    return value[()], gradient, hessian  # type: ignore[return-value]
+        hessian[..., i, j] = hessian[..., j, i] = term[..., 0] if term.ndim else term
+    return value, gradient, hessian  # type: ignore[return-value]

@@ -108,7 +108,7 @@ class LinkCoordinates(Coordinates):
 
     def check(self, point: Array) -> None:
         """The three formulas say the same thing, so a slip in one shows against the others."""
-        values = {name: jet.value[0] for name, jet in self.parameters(constants(point)).items()}
+        values = {name: jet.value.item() for name, jet in self.parameters(constants(point)).items()}
         place = f"{self.family!r} at " + ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
         with np.errstate(all="ignore"):  # The formulas are tried out to the ends of the floats.
             problem = (

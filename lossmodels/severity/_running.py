@@ -28,6 +28,14 @@ def doubling_bins(amounts: Array) -> Array:
     return starts[starts < len(amounts)]
 
 
+def _powers(x: Array) -> Array:
+    """A row for each power that a rule is exact for."""
+    powers = np.ones((2 * _NODES, len(x)))
+    for k in range(1, len(powers)):
+        np.multiply(powers[k - 1], x, out=powers[k])
+    return powers
+
+
 class RunningRule:
     """``points`` are distinct and in order, rising or falling; ``starts`` has the first position of each bin."""
 
@@ -39,7 +47,7 @@ class RunningRule:
             return
         self.origins = np.repeat(points.amounts[starts], self.ends - starts)
         self.offsets = np.log(points.amounts / self.origins)
-        powers = np.vander(self.offsets, 2 * _NODES, increasing=True) * points.weights[:, None]
+        powers = (_powers(self.offsets) * points.weights).T
         self.moments = np.vstack([powers[a:b].cumsum(axis=0) for a, b in pairwise([*starts, len(powers)])])
         self.whole = self._rules(self.ends - 1)
 
@@ -65,7 +73,7 @@ class RunningRule:
     def _rules(self, last: Array) -> Points:
         """Golub and Welsch's rule for each bin from its start to position ``last``."""
         span, total = self.offsets[last, None], self.moments[last, :1]
-        _, m, r2, r3, r4, r5 = (self.moments[last] / total / np.where(span, span, 1) ** np.arange(6)).T
+        _, m, r2, r3, r4, r5 = (self.moments[last] / total).T / _powers(np.where(span, span, 1)[:, 0])
         c2 = np.maximum(r2 - m**2, 0)
         c3 = r3 - m * (3 * r2 - 2 * m**2)
         c4 = r4 - m * (4 * r3 - m * (6 * r2 - 3 * m**2))
@@ -76,9 +84,31 @@ class RunningRule:
         norm = c4 - skew * c3 - c2**2
         three = two & (norm > 1e-12)
         third = c5 - 2 * skew * c4 + (skew**2 - 2 * c2) * c3 + 2 * skew * c2**2
-        jacobi = np.zeros((len(last), _NODES, _NODES))
-        jacobi[:, 1, 1], jacobi[:, 2, 2] = skew, three * third / np.where(three, norm, 1)
-        jacobi[:, 1, 0], jacobi[:, 2, 1] = np.sqrt(c2), np.sqrt(three * norm / np.where(three, c2, 1))
-        nodes, vectors = np.linalg.eigh(jacobi)
+        nodes, shares = _gauss(
+            skew, three * third / np.where(three, norm, 1), c2, three * norm / np.where(three, c2, 1)
+        )
         amounts = self.origins[last, None] * np.exp(np.clip(nodes + m[:, None], 0, 1) * span)
-        return Points(amounts, total * vectors[:, 0] ** 2)
+        return Points(amounts, total * shares)
+
+
+def _gauss(second: Array, third: Array, upper: Array, lower: Array) -> tuple[Array, Array]:
+    """Nodes and weights from Jacobi matrices with the diagonal (0, second, third) and these squares beside it."""
+    nodes, shares = np.empty((2, len(second), _NODES))
+    # The closed form is several times as quick, but loses its digits where two nodes nearly meet.
+    apart = (np.minimum(upper, lower) > 1e-4) & (len(second) > 40)
+    if len(rows := np.flatnonzero(apart)):
+        a, b, up, low = second[rows], third[rows], upper[rows], lower[rows]
+        mean = (a + b) / 3
+        a, b = a - mean, b - mean
+        radius = np.sqrt((mean**2 + a**2 + b**2 + 2 * (up + low)) / 6)
+        angle = np.arccos(np.clip((mean * (low - a * b) - up * b) / (2 * radius**3), -1, 1)) / 3
+        x = mean + 2 * radius * np.cos(angle + 2 * np.pi / 3 * np.array([[1], [2], [0]]))
+        left, right = x[[1, 2, 0]], x[[2, 0, 1]]
+        nodes[rows], shares[rows] = x.T, ((up + left * right) / ((x - left) * (x - right))).T
+    if len(rows := np.flatnonzero(~apart)):
+        jacobi = np.zeros((len(rows), _NODES, _NODES))
+        jacobi[:, 1, 1], jacobi[:, 2, 2] = second[rows], third[rows]
+        jacobi[:, 1, 0], jacobi[:, 2, 1] = np.sqrt(upper[rows]), np.sqrt(lower[rows])
+        nodes[rows], vectors = np.linalg.eigh(jacobi)
+        shares[rows] = vectors[:, 0] ** 2
+    return nodes, shares

@@ -18,7 +18,7 @@ from lossmodels.errors import IdentificationError
 from lossmodels.likelihood._api import Derivatives
 from lossmodels.severity._coordinates import Coordinates, Point
 from lossmodels.severity._gpd import excess_loglik
-from lossmodels.severity._jet import Jet, as_jet, derivatives, variables
+from lossmodels.severity._jet import Jet, as_jet, derivatives, variables, weight_of
 from lossmodels.severity._sample import Terms
 
 
@@ -69,7 +69,7 @@ class SpliceForm:
         threshold, (exact, beyond) = split.threshold, split.body
         log_mass = self.log_mass(point, threshold)
         total = self.body.log_density(point[: self.body_size], exact.amounts).total(exact.weights)
-        total -= log_mass * exact.weights.sum(axis=-1, keepdims=True)
+        total -= log_mass * weight_of(exact.weights)
         if beyond.amounts.size:
             total += self.log_odds(point, threshold, log_mass, beyond.amounts).total(beyond.weights)
         if split.whole:

@@ -11,11 +11,12 @@ from lossmodels._utils.arrays import Array
 from lossmodels.distributions import GeneralizedPareto
 from lossmodels.errors import IdentificationError
 from lossmodels.likelihood._api import Estimates, highest, marked, maximise
-from lossmodels.severity._batch import maximise_all
-from lossmodels.severity._coordinates import box
+from lossmodels.severity._batch import Batch, by_jets, maximise_all
+from lossmodels.severity._coordinates import Coordinates, box
 from lossmodels.severity._fit import Fit, Reported, edges_of, fit_family, reported_by
 from lossmodels.severity._gpd import CORNER, SHAPES, excesses_over, farthest, pareto_tail, reduced
 from lossmodels.severity._jet import Jet, constants, variables
+from lossmodels.severity._lognormal_screen import LognormalScreen
 from lossmodels.severity._running import RunningRule, doubling_bins, even_bins
 from lossmodels.severity._sample import ROUNDING, Points, Sample, Terms, tallied
 from lossmodels.severity._splice_likelihood import SpliceForm, SpliceLaws, SpliceLikelihood, Split
@@ -27,6 +28,12 @@ _COARSE, _REFINED, _FINALISTS = 800, 40, 8
 
 def weight_up_to(points: Points, amounts: Array) -> Array:
     return np.r_[0.0, points.weights.cumsum()][np.searchsorted(points.amounts, amounts, side="right")]
+
+
+def _running_sums(body: Coordinates, points: Points) -> Array:
+    """A row for each amount: the weighted sums of 1, y and y² up to it, with y the standardised log loss."""
+    y = body.standard(points.amounts)
+    return np.array([points.weights, points.weights * y, points.weights * y * y]).cumsum(axis=1).T
 
 
 @dataclass(frozen=True)
@@ -104,10 +111,7 @@ class ThresholdSearch:
 
     @cached_property
     def _log_sums(self) -> Array:
-        amounts, weights = self.losses
-        return (np.vander(self.form.body.standard(amounts), 3, increasing=True) * weights[:, None]).cumsum(
-            axis=0
-        )
+        return _running_sums(self.form.body, self.losses)
 
     def _box(self, thresholds: Array) -> tuple[Array, Array]:
         form = self.form
@@ -204,30 +208,41 @@ class _Screen:
     """The profile at many thresholds, with every sum over losses replaced by a running Gauss rule."""
 
     def __init__(self, search: ThresholdSearch, candidates: Array) -> None:
-        self.search, self.below, self.above = search, [], []
+        self.search, self.below, self.above, form = search, [], [], search.form
+        self.usual = form.body.quadratic and form.free and not form.continuous
         for number, (amounts, weights) in enumerate(search.groups):
             low, high = amounts <= candidates[-1], amounts > candidates[0]
-            exact_sums = number == 0 and search.form.body.quadratic
-            bins = np.zeros(1, int) if exact_sums else even_bins(amounts[low])
-            self.below.append(RunningRule(Points(amounts[low], weights[low]), bins))
+            if number or not self.usual:
+                bins = even_bins(amounts[low]) if number or not form.body.quadratic else np.zeros(1, int)
+                self.below.append(RunningRule(Points(amounts[low], weights[low]), bins))
             falling = Points(amounts[high][::-1], weights[high][::-1])
             self.above.append(RunningRule(falling, doubling_bins(falling.amounts)))
+
+    def _bodies(self, thresholds: Array, counts: list[Array], excesses: Terms) -> Batch:
+        search, form, at = self.search, self.search.form, thresholds[:, None]
+        points = [rule.first(n) for rule, n in zip(self.below, counts[self.usual :], strict=True)]
+        if self.usual:
+            sums = _running_sums(form.body, search.groups[0])[counts[0] - 1]
+            return LognormalScreen(
+                form.body, thresholds, sums, Terms.of(points[0], *points).beyond, search.whole
+            )
+        body = Terms.of(*points)
+
+        def loglik(point: list[Jet], rows: Array) -> Jet:
+            tail = excesses.pick(rows) if form.continuous else excesses
+            return form.loglik(point, Split(at[rows], body.pick(rows), tail, search.whole))
+
+        return by_jets(loglik)
 
     def run(self, thresholds: Array) -> tuple[Array, Array]:
         """Log-likelihood, shape and scale as columns, and the coordinates of each maximum."""
         search, form, at = self.search, self.search.form, thresholds[:, None]
         counts = [np.searchsorted(amounts, thresholds, side="right") for amounts, _ in search.groups]
         left = [len(group.amounts) - count for group, count in zip(search.groups, counts, strict=True)]
-        body = Terms.of(*(rule.first(count) for rule, count in zip(self.below, counts, strict=True)))
         excesses = excesses_over(
             Terms.of(*(rule.first(n) for rule, n in zip(self.above, left, strict=True))), at
         )
-        order = -np.log(left[0])
-
-        def loglik(point: list[Jet], rows: Array) -> Jet:
-            tail = excesses.pick(rows) if form.continuous else excesses
-            return form.loglik(point, Split(at[rows], body.pick(rows), tail, search.whole))
-
+        order, loglik = -np.log(left[0]), self._bodies(thresholds, counts, excesses)
         starts = np.repeat(search._starts()[:, None], len(at), axis=1)
         values, points = maximise_all(loglik, starts, *search._box(thresholds), order)
         if form.continuous:
@@ -252,7 +267,7 @@ def _screen_tails(excesses: Terms, top: Array, order: Array) -> Array:
     upper = farthest(excesses, top)
     lower = np.full_like(upper, CORNER)
     # A scale about as large as a typical excess, and the exponential law.
-    points = maximise_all(loglik, np.array([upper - 19, 0 * upper]), lower, upper, order)[1]
+    points = maximise_all(by_jets(loglik), np.array([upper - 19, 0 * upper]), lower, upper, order)[1]
     table = table_at(points, np.arange(len(top)))
     if len(light := np.flatnonzero(table[:, 1] < 0)):
         corner = table_at(lower[light], light)

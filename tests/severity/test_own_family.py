@@ -169,7 +169,7 @@ def test_what_is_no_family_is_refused():
 def test_each_function_has_numpys_value_and_its_derivatives(function):
     point = np.array([1.7, 0.6, 0.3])[: function.nin]
     result = function(*variables(point))
-    if isinstance(result, np.ndarray):
+    if isinstance(result, np.bool_):
         assert result == function(*point)
         return
     assert_allclose(result.value, function(*point), rtol=1e-12)
