@@ -38,11 +38,15 @@ class ByUnit:
         if self.unit == "year":
             return take(self.data, rows)
         # A member drawn twice is two members.
-        names = np.array([f"resampled {k}" for k in range(self.units)], dtype=object)
-        labels = np.r_[
-            np.full(len(self.kept_rows), self.kept, dtype=object), np.repeat(names, [len(r) for r in drawn])
-        ]
-        return take(self.data, rows, members=labels)
+        return take(
+            self.data, rows, members=self._names.repeat([len(each) for each in (self.kept_rows, *drawn)])
+        )
+
+    @cached_property
+    def _names(self) -> pd.Categorical:
+        return pd.Categorical(
+            np.array([self.kept, *(f"resampled {k}" for k in range(self.units))], dtype=object)
+        )
 
 
 class Parametric:

@@ -1,10 +1,16 @@
 """What this subpackage offers to those above it, but not to users."""
 
 from lossmodels.frequency._access import credibility_around, family_of, regression_in
-from lossmodels.frequency._count_regression import ALPHA, CountRegression, log_exposure, offsets_of
+from lossmodels.frequency._count_regression import (
+    ALPHA,
+    CountRegression,
+    log_exposure,
+    offsets_of,
+    sharing_maxima,
+)
 from lossmodels.frequency._regressions import REGRESSIONS
 from lossmodels.frequency._rows import rising_terms
-from lossmodels.frequency._search import Family, sharing_maxima
+from lossmodels.frequency._search import Family
 from lossmodels.frequency._shared_credibility import RateEffects, rate_effects
 from lossmodels.frequency._statsmodels import adopted, adopted_as_given, is_statsmodels
 

@@ -1,7 +1,10 @@
 """The estimator that all count regressions share."""
 
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -26,7 +29,9 @@ from lossmodels.likelihood._api import (
     Block,
     FrameLike,
     Regression,
+    RowWeights,
     StepTags,
+    Terms,
     as_counts,
     as_numbers,
     column,
@@ -41,6 +46,31 @@ _BOUNDARIES = {
     "zero": "The probability of a structural zero is 0, on its boundary: there are no excess zeros, and the fit is "
     "that of the model without them. The zero part has no standard errors there.",
 }
+
+
+_PARTS = ("count", "zero", "dispersion")
+
+
+class _Prepared(NamedTuple):
+    terms: dict[str, Terms]
+    search: CountSearch
+    #: The same with equal rows made one. It keeps the maxima that were found.
+    distinct: CountSearch
+    rows: RowWeights
+    digests: dict[str, str]
+
+
+_shared: ContextVar[dict[Hashable, tuple[FrameLike, _Prepared]] | None] = ContextVar("shared", default=None)
+
+
+@contextmanager
+def sharing_maxima() -> Iterator[None]:
+    """Within the block, count regressions on one frame, which must not change, search each model only once."""
+    token = _shared.set({})
+    try:
+        yield
+    finally:
+        _shared.reset(token)
 
 
 def log_exposure(frame: pd.DataFrame, exposure: str | None, offset: str | None) -> Array:
@@ -102,6 +132,7 @@ class CountRegression(Regression):
         return weights
 
     def _search(self, X: FrameLike, y: ArrayLike | None) -> tuple[pd.DataFrame, CountSearch]:
+        """The rows, and a search that every family on these rows and formulas can use."""
         frame = self._start(X)
         counts, weights = self._counts(frame, y), self._weights(frame)
         if not (counts if weights is None else counts * weights).any():
@@ -111,9 +142,29 @@ class CountRegression(Regression):
         blocks = {"count": self._learn("count", frame, self._informative(counts, weights))}
         if "zero" in self._formulas:
             blocks["zero"] = self._learn("zero", frame, weights)
-        if "dispersion" in self._family.parts:
-            blocks["dispersion"] = Block.lone(*ALPHA, "log")
+        else:
+            blocks["zero"] = Block("zero", [INTERCEPT], np.ones((1, len(frame))), np.eye(1), np.ones(1))
+        blocks["dispersion"] = Block.lone(*ALPHA, "log")
         return frame, CountSearch(blocks, counts, self._log_exposure(frame), weights)
+
+    def _prepare(self, X: FrameLike, y: ArrayLike | None) -> _Prepared:
+        frame, search = self._search(X, y)
+        rows, digests = self._row_weights(frame), fingerprint(response=search.y, weights=search.each)
+        return _Prepared({"zero": Terms("1")} | self._terms, search, search.collapsed(), rows, digests)
+
+    def _prepared(self, X: FrameLike, y: ArrayLike | None) -> _Prepared:
+        """Within `sharing_maxima`, families that read one frame in the same way prepare and search it once."""
+        if (shared := _shared.get()) is None or y is not None or self.formula is None:
+            return self._prepare(X, y)
+        kind, given = type(self), self.get_params(deep=False)
+        given["zero_formula"] = given.get("zero_formula") or "1"
+        key = (id(X), kind._counts, kind._informative, repr(sorted(given.items())))
+        if key in shared:
+            self._start(X)
+            self._terms = {part: shared[key][1].terms[part] for part in self._formulas}
+        else:
+            shared[key] = X, self._prepare(X, y)
+        return shared[key][1]
 
     @with_shared_text
     def fit(self, X: FrameLike, y: ArrayLike | None = None) -> Self:
@@ -128,9 +179,8 @@ class CountRegression(Regression):
         self
             The fitted estimator.
         """
-        frame, search = self._search(X, y)
-        rows, blocks = self._row_weights(frame), search.blocks
-        distinct = search.collapsed().sharing()
+        _, search, distinct, rows, digests = self._prepared(X, y)
+        blocks = {part: search.blocks[part] for part in _PARTS if part in self._family.parts}
         family = distinct.best(self._family)
         if "zero" not in family.parts and "zero" in blocks and INTERCEPT not in blocks["zero"].names:
             family = self._family  # Without an intercept the zero part cannot vanish for every row.
@@ -146,7 +196,7 @@ class CountRegression(Regression):
         estimates = estimates.among(keys, {("zero", INTERCEPT): -np.inf})
         if "dispersion" in blocks:
             self.alpha_ = float(estimates.values[-1])
-        self.fingerprint_ = fingerprint(response=search.y, weights=search.each)
+        self.fingerprint_ = dict(digests)
         self._record(
             estimates, loglik=maximum.value, n_obs=rows.total, converged=maximum.converged, findings=findings
         )

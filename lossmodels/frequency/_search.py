@@ -1,8 +1,6 @@
 """The maximum of a count family on one sample, never below any family nested in it."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import Protocol
@@ -12,7 +10,7 @@ import numpy as np
 from lossmodels._utils.arrays import Array
 from lossmodels.distributions import CountLaw
 from lossmodels.frequency import _rows
-from lossmodels.likelihood._api import Block, Likelihood, Maximum, Pointwise, highest, maximise
+from lossmodels.likelihood._api import INTERCEPT, Block, Likelihood, Maximum, Pointwise, highest, maximise
 
 # Below this many rows the likelihood often has several maxima, and more starts cost little.
 _SMALL = 600
@@ -21,19 +19,6 @@ _CLEAR = 25.0
 _LOG_ALPHA = 40.0
 # On a sample several times this size, each start is first maximised on so many of the rows.
 _PILOT_ROWS = 4096
-_REMEMBERED = 3
-
-_shared: ContextVar[list["CountSearch"] | None] = ContextVar("shared_searches", default=None)
-
-
-@contextmanager
-def sharing_maxima() -> Iterator[None]:
-    """Within the block, count regressions on the same rows search the models nested in them only once."""
-    token = _shared.set([])
-    try:
-        yield
-    finally:
-        _shared.reset(token)
 
 
 class Family(Protocol):
@@ -69,17 +54,20 @@ class CountSearch:
     ) -> None:
         self.blocks, self.y, self.offset, self.weights, self.repeats = blocks, y, offset, weights, repeats
         self.each = np.ones(len(y)) if weights is None else weights
-        self.data = [y, offset, _rows.log_factorials(y)]
         self.thorough = (len(y) if repeats is None else repeats.sum()) <= _SMALL
         self._found: dict[Family, list[Maximum]] = {}
+        self._likelihoods: dict[Family, Likelihood] = {}
+
+    @cached_property
+    def data(self) -> list[Array]:
+        return [self.y, self.offset, _rows.log_factorials(self.y)]
 
     def collapsed(self) -> "CountSearch":
         """The same likelihood with equal rows made one, where that saves a fifth of them."""
         if len(self.y) <= _SMALL:
             return self
-        table = np.vstack(
-            [self.y, self.offset, *(b.basis for b in self.blocks.values() if b.basis is not None)]
-        )
+        varying = (b.rows for b in self.blocks.values() if b.basis is not None and b.names != [INTERCEPT])
+        table = np.vstack([self.y, self.offset, *varying])
         key = np.sqrt(np.arange(2, len(table) + 2) + np.pi) @ table
         if np.count_nonzero(np.diff(np.sort(key))) > 0.8 * len(key):
             return self
@@ -91,24 +79,13 @@ class CountSearch:
         repeats = np.diff(firsts, append=len(order))
         return CountSearch(self._blocks_among(kept), self.y[kept], self.offset[kept], weights, repeats)
 
-    def sharing(self) -> "CountSearch":
-        """This search, with the maxima that others have found on the same rows within `sharing_maxima`."""
-        if (searches := _shared.get()) is None:
-            return self
-        for other in searches:
-            if all(np.array_equal(*pair) for pair in zip(self._counting, other._counting, strict=True)):
-                zero = [each.blocks["zero"].rows for each in (self, other) if "zero" in each.blocks]
-                same_zero = len(zero) == 2 and np.array_equal(zero[0], zero[1])
-                self._found |= {f: m for f, m in other._found.items() if same_zero or "zero" not in f.parts}
-        searches[:] = [*searches[-_REMEMBERED:], self]
-        return self
-
-    @property
-    def _counting(self) -> tuple[Array, ...]:
-        return self.y, self.offset, self.each, self.blocks["count"].rows
-
     def likelihood(self, family: Family) -> Likelihood:
-        return Likelihood(family, [self.blocks[part] for part in family.parts], self.data, self.weights)
+        if family not in self._likelihoods:
+            blocks = [self.blocks[part] for part in family.parts]
+            if blocks[-1].part == "zero" and blocks[-1].names == [INTERCEPT]:
+                blocks[-1] = replace(blocks[-1], basis=None)  # One logit serves every row.
+            self._likelihoods[family] = Likelihood(family, blocks, self.data, self.weights)
+        return self._likelihoods[family]
 
     def maximum(self, family: Family) -> Maximum:
         """The highest maximum from the family's starts, or the highest so far while they are being tried."""

@@ -36,7 +36,7 @@ from lossmodels.likelihood._guard import safe_formula
 from lossmodels.likelihood._linear import Likelihood, Pointwise, RowModel
 from lossmodels.likelihood._location_scale import ErrorLaw, LocationScale, LogisticErrors, NormalErrors
 from lossmodels.likelihood._newton import Derivatives, Maximum, Objective, highest, maximise
-from lossmodels.likelihood._regression import FEW_CLUSTERS, Regression
+from lossmodels.likelihood._regression import FEW_CLUSTERS, Regression, RowWeights
 from lossmodels.likelihood._summary import Summarised, SummarisedEstimator
 from lossmodels.likelihood._tags import StepTags, label, tags_of
 from lossmodels.likelihood._tokens import columns_in, names_in, quote, sides
@@ -61,6 +61,7 @@ __all__ = [
     "Regression",
     "RowError",
     "RowModel",
+    "RowWeights",
     "StepTags",
     "Summarised",
     "SummarisedEstimator",

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,10 +40,10 @@ class Likelihood:
         self, model: RowModel, blocks: Sequence[Block], data: Sequence[Array], weights: Array | None = None
     ) -> None:
         self.model, self.blocks, self.data, self.weights = model, list(blocks), list(data), weights
-        edges = np.cumsum([0, *(len(block.names) for block in blocks)])
+        edges = [0, *accumulate(len(block.names) for block in blocks)]
         self.slices = [slice(a, b) for a, b in pairwise(edges)]
-        self.size = int(edges[-1])
-        self._lower = np.tri(self.size, dtype=bool)
+        self.size = edges[-1]
+        self._lower = np.arange(self.size) <= np.arange(self.size)[:, None]
 
     @cached_property
     def _pieces(self) -> list[_Piece]:
@@ -76,8 +76,12 @@ class Likelihood:
             value += float(loglik.sum() if piece.weights is None else loglik @ piece.weights)
             for i, (here, weighted) in enumerate(zip(self.slices, piece.weighted, strict=True)):
                 gradient[here] += weighted @ first[i]
-                for j in range(i + 1):
-                    hessian[here, self.slices[j]] += (weighted * second[i][j]) @ piece.bases[j].T
+                lone = self.blocks[i].basis is None
+                for j, curvature in enumerate(second[i][: i + 1]):
+                    if lone and np.ndim(curvature):
+                        hessian[here.start, self.slices[j]] += piece.weighted[j].dot(curvature)
+                    else:
+                        hessian[here, self.slices[j]] += (weighted * curvature) @ piece.bases[j].T
         return value, gradient, np.where(self._lower, hessian, hessian.T)
 
     def scores(self, point: Array) -> Array:

@@ -70,9 +70,12 @@ def _fit_cell(
     sizes: CellSeverity,
     pooled: Callable[[], Chosen],
     share: float | None,
+    errors: bool,
 ) -> CellFrequency:
     labels, thresholds = tuple(scaled.groups[name].labels.values()), scaled.thresholds(name)
-    counters = [Counter.of(candidate, labels) for candidate in recipe.candidates("frequency", name)]
+    counters = [
+        Counter.of(candidate, labels, errors=errors) for candidate in recipe.candidates("frequency", name)
+    ]
     table = count_table(scaled.data, sizes.losses, sizes.choice.best, *thresholds, scaled.target.floor)
     regresses = all(formula_parts(c.estimator) and tags_of(c.estimator).columns for c in counters)
     few = (
@@ -140,8 +143,10 @@ def _unseen_shares(severities: Severities, floor: float, rng: np.random.Generato
 
 
 def fit_frequencies(
-    recipe: Recipe, scaled: ScaledData, severities: Severities, rng: np.random.Generator | None
+    recipe: Recipe, scaled: ScaledData, severities: Severities, rng: np.random.Generator | None, checks: bool
 ) -> dict[str, CellFrequency]:
+    errors = checks or "frequency" in recipe.eliminate
+
     @cache
     def pooled() -> Chosen:
         table = count_table(
@@ -151,10 +156,11 @@ def fit_frequencies(
             *scaled.thresholds(None),
             scaled.target.floor,
         )
-        return _chosen(recipe, scaled, [Counter.of(c) for c in recipe.candidates("frequency", None)], table)
+        counters = [Counter.of(each, errors=errors) for each in recipe.candidates("frequency", None)]
+        return _chosen(recipe, scaled, counters, table)
 
     shares = _unseen_shares(severities, scaled.target.floor, rng)
     return {
-        name: _fit_cell(recipe, scaled, name, sizes, pooled, shares.get(name))
+        name: _fit_cell(recipe, scaled, name, sizes, pooled, shares.get(name), errors)
         for name, sizes in tracked(severities.cells.items(), "Frequencies")
     }

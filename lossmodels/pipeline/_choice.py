@@ -100,11 +100,9 @@ def choose(
 
     best, *others = order = sorted(names, key=rank)
     facts = ("loglik", "n_params", "aic", "bic")
-    table = pd.DataFrame(
-        [[vars(records[name])[fact] for fact in facts] for name in order],
-        pd.Index(order, name="model"),
-        facts,
-    ).assign(chosen=[name == best for name in order], note=[notes[name] for name in order])
+    columns = {fact: np.array([vars(records[name])[fact] for name in order]) for fact in facts}
+    columns |= {"chosen": np.arange(len(order)) == 0, "note": np.array([notes[name] for name in order])}
+    table = pd.DataFrame(columns, pd.Index(order, name="model"), copy=False)
     findings = placed(records[best].findings, prefix=f"{step.capitalize()} ({best}): ")
     for name in others:
         if notes[name]:

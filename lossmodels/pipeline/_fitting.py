@@ -100,7 +100,7 @@ def fit_steps(
     scaled = with_sources(scaled, sources) if sources else scaled
     scaled, own_size = with_own_size(scaled, doubt) if recipe.severity_credibility else (scaled, None)
     severities = fit_severities(recipe, scaled)
-    frequencies = fit_frequencies(recipe, scaled, severities, doubt.rng if doubt else None)
+    frequencies = fit_frequencies(recipe, scaled, severities, doubt.rng if doubt else None, checks)
     counters = {name: each.counter for name, each in frequencies.items()}
     findings += notes
     if recipe.credibility == "shared":

@@ -12,7 +12,7 @@ from lossmodels.data import LossData
 from lossmodels.distributions import CountLaw, Hurdle, SizeLaw
 from lossmodels.distributions._api import as_count_law, atoms, log_at_least
 from lossmodels.errors import ApproximationWarning, DataError, Finding, ParameterError
-from lossmodels.frequency._api import sharing_maxima
+from lossmodels.frequency._api import CountRegression, sharing_maxima
 from lossmodels.likelihood import backward_elimination
 from lossmodels.likelihood._api import (
     Regression,
@@ -40,8 +40,10 @@ def threshold_offsets(law: SizeLaw, thresholds: Array, shares: Array, floor: flo
     """log S(threshold) - log S(floor) for each member-year, with S averaged over the kinds of event."""
     # Rounding in a factor must not lift a threshold past losses that sit on it.
     recorded = log_at_least(law, thresholds * (1 - 1e-12) if len(atoms(law)[0]) else thresholds)
-    offsets = logsumexp(recorded + np.log(shares)[:, None], axis=0) - log_at_least(law, floor)
-    return np.maximum(offsets, LEAST_OFFSET)
+    each = recorded + np.log(shares)[:, None]
+    return np.maximum(
+        (logsumexp(each, axis=0) if len(each) > 1 else each[0]) - log_at_least(law, floor), LEAST_OFFSET
+    )
 
 
 def count_table(
@@ -101,8 +103,11 @@ class Counter:
     omits_zeros: bool
 
     @classmethod
-    def of(cls, candidate: object, labels: tuple[object, ...] = ()) -> "Counter":
+    def of(cls, candidate: object, labels: tuple[object, ...] = (), *, errors: bool = True) -> "Counter":
+        """Where nothing reads the standard ``errors``, they are not clustered."""
         estimator = with_left_side(fresh_frequency(candidate), EVENTS)
+        if not errors and isinstance(estimator, CountRegression):
+            estimator.cluster = estimator.covariance = None
         if tags_of(estimator).weights_losses:
             estimator = cast(WeightingFrequency, estimator).for_cell(labels)
         given = options(estimator)
@@ -126,6 +131,8 @@ class Counter:
             )
         if self.own_offset is not None:
             table = table.assign(**{OFFSET: table[OFFSET] + as_numbers(column(table, self.own_offset))})
+        if self.response == EVENTS and isinstance(self.estimator, CountRegression):
+            return table  # These never change their rows, and share their work on the same ones.
         return table.assign(**{self.response: table[EVENTS]})
 
     def training_rows(self, table: pd.DataFrame) -> pd.DataFrame:

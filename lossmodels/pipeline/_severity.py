@@ -18,12 +18,9 @@ from lossmodels.pipeline._wiring import fit_step
 
 def sample_options(losses: pd.DataFrame) -> dict[str, np.ndarray]:
     """What a severity's ``fit`` takes beside the amounts; only what is needed, so a simple class will do."""
-    given = {
-        "truncation": losses["threshold"].any() and losses["threshold"].to_numpy(),
-        "censored": losses["censored"].any() and losses["censored"].to_numpy(),
-        "sample_weight": (losses["weight"] != 1).any() and losses["weight"].to_numpy(),
-    }
-    return {name: values for name, values in given.items() if isinstance(values, np.ndarray)}
+    usual = {"truncation": ("threshold", 0), "censored": ("censored", 0), "sample_weight": ("weight", 1)}
+    given = {option: losses[name].to_numpy() for option, (name, _) in usual.items()}
+    return {option: values for option, values in given.items() if (values != usual[option][1]).any()}
 
 
 def covered_from(severity: object) -> float:

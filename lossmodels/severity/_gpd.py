@@ -28,7 +28,9 @@ SHAPES = (-1.0, 50.0)
 #: At this value of log(1 + θ × largest excess), the law ends at the largest loss to nine digits.
 CORNER = -20.0
 _NEAR = 5e-3
-_SERIES = [polynomial.polyder((-1.0) ** np.arange(9) / np.arange(1, 10), order) for order in range(3)]
+_TERMS = 9
+_RATIO = (-1.0) ** np.arange(_TERMS + 2) / np.arange(1, _TERMS + 3)
+_SERIES = np.array([polynomial.polyder(_RATIO, order)[:_TERMS] for order in range(3)])
 
 
 def _log1p_ratio(u: Array) -> tuple[Array, Array, Array]:
@@ -40,8 +42,10 @@ def _log1p_ratio(u: Array) -> tuple[Array, Array, Array]:
     slope = (inverse - value) * over
     curves = value, slope, -(inverse * inverse + 2 * slope) * over
     if near.any():
-        for curve, series in zip(curves, _SERIES, strict=True):
-            curve[near] = polynomial.polyval(u[near], series)
+        for curve, series in zip(
+            curves, _SERIES @ np.vander(u[near], _TERMS, increasing=True).T, strict=True
+        ):
+            curve[near] = series
     return curves
 
 
@@ -74,7 +78,7 @@ def _hazard_sum(theta: Jet, y: Array, weights: Array) -> Jet:
     curves = [value, slope, -(weighted_sum(ratio * ratio, weights) + 2 * slope) / safe]
     if np.count_nonzero(near):
         rows, curves = near.ravel(), [np.array(curve) for curve in curves]
-        u, y, weights = (np.atleast_2d(each)[rows] for each in np.broadcast_arrays(u, y, weights))
+        u, y, weights = (each[rows] if each.ndim > 1 else each for each in (u, y, weights))
         for order, (curve, series) in enumerate(zip(curves, _log1p_ratio(u), strict=True)):
             curve.reshape(-1)[rows] = np.vecdot(series, weights * y ** (order + 1))
     return theta.chain(*curves)

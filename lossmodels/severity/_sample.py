@@ -26,6 +26,10 @@ class Points(NamedTuple):
 
 def tallied(amounts: Array, weights: Array) -> Points:
     """Distinct amounts in rising order, each with its total weight."""
+    if (weights == 1).all():  # Sorting is several times as quick as finding the order.
+        ordered = np.sort(amounts)
+        firsts = np.flatnonzero(ordered != np.append(np.nan, ordered[:-1]))
+        return Points(ordered[firsts], np.append(firsts[1:], len(ordered)) - firsts.astype(float))
     distinct, position = np.unique(amounts, return_inverse=True)
     return Points(distinct, np.bincount(position, weights, len(distinct)).astype(float))
 
@@ -80,8 +84,12 @@ class Sample:
 
     def cuts(self, lowest: float = 0.0) -> Points:
         """The truncation points that cut something from a law that starts at ``lowest``."""
-        cut = self.truncation > lowest
-        return tallied(self.truncation[cut], self.weights[cut])
+        amounts, weights = self._all_cuts
+        return Points(amounts[amounts > lowest], weights[amounts > lowest])
+
+    @cached_property
+    def _all_cuts(self) -> Points:
+        return tallied(self.truncation, self.weights)
 
     def terms(self, lowest: float = 0.0) -> Terms:
         return Terms.of(self.exact, self.limits, self.cuts(lowest))
@@ -149,6 +157,27 @@ def as_column(
     return column.rename(name) if column.name is None else column
 
 
+def _plain_rows(losses: ArrayLike, *others: ArrayLike | None) -> Sample | None:
+    """Faultless NumPy arrays, as refits pass them, need none of the tables by which a fault is named."""
+    if type(losses) is not np.ndarray or losses.ndim != 1 or not len(losses):
+        return None
+    given = [
+        np.full(len(losses), usual) if each is None else each
+        for each, usual in zip(others, (0, 0, 1), strict=True)
+    ]
+    arrays = [each for each in (losses, *given) if type(each) is np.ndarray and each.dtype.kind in "fiub"]
+    if [each.shape for each in arrays] != [losses.shape] * 4:
+        return None
+    amounts, cuts, flags, weights = (each.astype(float, copy=False) for each in arrays)
+    sound = (amounts > 0) & (amounts < np.inf) & (cuts >= 0) & (amounts >= cuts * (1 - ROUNDING))
+    sound &= (weights >= 0) & (weights < np.inf) & ((flags == 0) | (flags == 1))
+    return (
+        Sample(amounts, np.minimum(cuts, amounts), flags == 1, weights)
+        if sound.all() and weights.any()
+        else None
+    )
+
+
 def read_rows(
     losses: ArrayLike,
     truncation: ArrayLike | None = None,
@@ -156,6 +185,8 @@ def read_rows(
     sample_weight: ArrayLike | None = None,
 ) -> Sample:
     """Every row as it was given, once each has passed its checks. Rows are matched by position."""
+    if (sample := _plain_rows(losses, truncation, censored, sample_weight)) is not None:
+        return sample
     column = as_column(losses, "losses")
     if not len(column):
         raise IdentificationError("There are no losses. A severity needs at least one.")

@@ -89,7 +89,7 @@ class ThresholdSearch:
         self.first = fit_family(form.body, sample, "body")[0] if two_stage else None
         self.groups = sample.exact, sample.limits, sample.cuts(form.body.lowest)
         self.whole = float(sample.weights[sample.truncation <= form.body.lowest].sum())
-        self.losses = tallied(sample.losses, sample.weights)
+        self.losses = tallied(sample.losses, sample.weights) if sample.censored.any() else sample.exact
 
     def candidates(self, min_quantile: float, min_tail: float) -> Array:
         amounts, weights = self.sample.exact
@@ -105,7 +105,7 @@ class ThresholdSearch:
         sample, amounts = self.sample, self.sample.exact.amounts
         below = np.searchsorted(amounts, thresholds, side="right")
         # Rows truncated at the threshold itself cannot show how much of the law lies below it.
-        open_rows = weight_up_to(tallied(sample.truncation, sample.weights), thresholds * (1 - ROUNDING))
+        open_rows = weight_up_to(sample.cuts(-1.0), thresholds * (1 - ROUNDING))
         crossing = open_rows - weight_up_to(self.losses, thresholds) > 1e-12 * sample.total
         return (below > self.form.body_size) & (len(amounts) - below >= 3) & crossing
 
