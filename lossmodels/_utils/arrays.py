@@ -25,3 +25,11 @@ def normalised(weights: Array) -> Array:
 def spaced(total: int, wanted: int) -> Array:
     """``wanted`` positions spread evenly over ``total``."""
     return np.arange(wanted) * total // wanted
+
+
+def ranks(values: Array) -> Array:
+    """Each value's rank from 1 up. Equal values share the mean of their ranks, and a NaN makes all ranks NaN."""
+    if np.isnan(values).any():
+        return np.full(len(values), np.nan)
+    _, place, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return (np.cumsum(counts) - (counts - 1) / 2)[place]

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from lossmodels._utils.arrays import Array
-from lossmodels._utils.deferred import stats
+from lossmodels._utils.arrays import Array, ranks
 from lossmodels._utils.seeds import RandomState, generator
 from lossmodels.diagnostics._goodness import count_log_survivals, normal_scores
 from lossmodels.diagnostics._samples import Losses
@@ -107,28 +106,29 @@ def _count_checks(members: pd.DataFrame, residuals: Array, rng: np.random.Genera
 def _size_trend(model: LossModel, rng: np.random.Generator) -> Finding:
     scores, years = [], []
     for cell in model.cells_.values():
-        if (own := cell.losses[cell.losses["member_row"] >= 0]).empty:
+        if not (own := cell.losses["member_row"].to_numpy() >= 0).any():
             continue
-        sample = cell_losses(cell := replace(cell, losses=own))
+        sample = cell_losses(cell := cell if own.all() else replace(cell, losses=cell.losses[own]))
         scores.append(normal_scores(sample.covered(cell.severity).log_survivals(cell.severity, rng)))
         years.append(
             model.data_.events["year"].to_numpy()[cell.losses.index][sample.weights(cell.severity) > 0]
         )
     # Ranks keep one huge loss from deciding the test.
     score, year = (
-        special.ndtri(stats.rankdata(np.concatenate(scores)) / (sum(map(len, scores)) + 1)),
+        special.ndtri(ranks(np.concatenate(scores)) / (sum(map(len, scores)) + 1)),
         np.concatenate(years),
     )
     if len(score) < 10 or not np.ptp(year) or not np.ptp(score):
         return Finding(
             "warning", "stability-unchecked", "There are too few losses to check their sizes for a trend."
         )
-    line = stats.linregress(year, score)
+    correlation, df = np.corrcoef(year, score)[0, 1], len(score) - 2
+    p_value = float(special.betainc(df / 2, 0.5, (1 - correlation) * (1 + correlation)))
     return verdict(
         "severity-trend",
-        line.pvalue,
-        f"The scaled losses show no trend in size (p = {line.pvalue:.3g}).",
-        f"The scaled losses {'grow' if line.slope > 0 else 'shrink'} over the years (p = {line.pvalue:.3g}). "
+        p_value,
+        f"The scaled losses show no trend in size (p = {p_value:.3g}).",
+        f"The scaled losses {'grow' if correlation > 0 else 'shrink'} over the years (p = {p_value:.3g}). "
         "Adjust them with a price index, or add the year to the scaling.",
         can_fail=False,
     )

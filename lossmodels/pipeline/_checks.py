@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from lossmodels._utils.arrays import Array
-from lossmodels._utils.deferred import stats
 from lossmodels._utils.wording import amount, counted
 from lossmodels.aggregation import aggregate
 from lossmodels.data import LossData
@@ -74,7 +74,7 @@ def own_record(
     expected = sum(expected_counts(counters[name], table).sum() for name, table in tables.items())
     rate = sum(cell.frequency_law.mean() for cell in cells.values())
     ratio = seen / max(expected, 1e-300)
-    chance = 2 * min(stats.poisson.cdf(seen, expected), stats.poisson.sf(seen - 1, expected))
+    chance = 2 * min(special.pdtr(seen, expected), special.pdtrc(seen - 1, expected) if seen else 1.0)
     facts = (
         f"Member {member} had {counted(seen, 'loss', 'losses')} in {years:.3g} years, {amount(seen / years)} a year; "
         f"the model expects {amount(expected)} in those years, and uses a rate of {amount(rate)} a year."

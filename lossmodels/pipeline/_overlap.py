@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from lossmodels._utils.arrays import Array
-from lossmodels._utils.deferred import stats
 from lossmodels.errors import DataWarning, Finding
 from lossmodels.pipeline._scaled import ScaledData
 from lossmodels.pipeline._source_fits import FittedSource
@@ -40,7 +40,7 @@ def overlap(name: str, source: FittedSource, own: ScaledData) -> list[Finding]:
         for f in (1, *_DECOYS)
     )
     expected = (sum(decoys) + 0.5) / len(decoys)
-    if found < 3 or stats.poisson.sf(found - 1, 1.5 * expected) > 1e-3:
+    if found < 3 or special.pdtrc(found - 1, 1.5 * expected) > 1e-3:
         return []
     message = (
         f'{found:,} of the bank\'s own losses seem to stand in the source "{name}" too, with the same cell, '

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from lossmodels._utils.arrays import Array
-from lossmodels._utils.deferred import stats
+from lossmodels._utils.arrays import Array, ranks
 from lossmodels._utils.special import log
 from lossmodels._utils.wording import counted
 from lossmodels.distributions._api import log_at_least
@@ -74,15 +73,17 @@ def with_own_size(scaled: ScaledData, doubt: Doubt | None) -> tuple[ScaledData, 
 
 def _scores(cell: Cell, own: Array) -> tuple[float, float]:
     """How far the target's normal scores lie above the others' in one cell, and the precision of that gap."""
-    start, losses = covered_from(cell.severity), cell.losses
-    losses = losses[losses["loss"] > start]
-    mine, cuts = own[losses.index], np.maximum(losses["threshold"].to_numpy(), start)
+    covered = cell.losses["loss"].to_numpy() > (start := covered_from(cell.severity))
+    amounts, cuts, censored = (
+        cell.losses[name].to_numpy()[covered] for name in ("loss", "threshold", "censored")
+    )
+    mine, cuts = own[cell.losses.index][covered], np.maximum(cuts, start)
     if not mine.any() or mine.all():
         return 0.0, 0.0
     law = law_from(cell.severity, float(cuts.min()))
     # A censored loss stands at the median of what lies beyond it.
-    rarity = log_at_least(law, cuts) - law.logsf(losses["loss"]) + np.log(2) * losses["censored"].to_numpy()
-    scores = special.ndtri(stats.rankdata(np.nan_to_num(rarity, nan=np.inf)) / (len(rarity) + 1))
+    rarity = log_at_least(law, cuts) - law.logsf(amounts) + np.log(2) * censored
+    scores = special.ndtri(ranks(np.nan_to_num(rarity, nan=np.inf)) / (len(rarity) + 1))
     return scores[mine].mean() - scores[~mine].mean(), mine.sum() * (1 - mine.mean())
 
 
@@ -111,7 +112,7 @@ def own_severity(cells: dict[str, Cell], own: Array, size: OwnSize | None) -> li
         return findings
     overall = np.average(gaps, weights=precisions)
     if size is None:
-        p_value = float(2 * stats.norm.sf(abs(overall) * np.sqrt(precisions.sum())))
+        p_value = float(2 * special.ndtr(-abs(overall) * np.sqrt(precisions.sum())))
         facts = f"The target's {own.sum():,} own losses"
         level: Level = "pass" if p_value > 0.01 else "fail" if p_value < 1e-4 and overall > 0 else "warning"
         side, effect = ("larger", "understated") if overall > 0 else ("smaller", "overstated")
@@ -123,7 +124,7 @@ def own_severity(cells: dict[str, Cell], own: Array, size: OwnSize | None) -> li
         )
         findings.append(Finding(level, "own-severity", message, figure=p_value))
     apart = abs(gaps - overall) * np.sqrt(precisions / np.maximum(1 - precisions / precisions.sum(), 1e-9))
-    for name, gap, p_value in zip(cells, gaps, 2 * stats.norm.sf(apart) * len(cells), strict=True):
+    for name, gap, p_value in zip(cells, gaps, 2 * special.ndtr(-apart) * len(cells), strict=True):
         if p_value < 0.01 and np.count_nonzero(precisions) > 1:
             message = (
                 f"Against the pool, the target's own losses are {'larger' if gap > overall else 'smaller'} in this "

@@ -7,10 +7,12 @@ from typing import Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
-from lossmodels._utils.arrays import Array
-from lossmodels._utils.deferred import optimize, stats
+from lossmodels._utils.arrays import Array, Numbers
+from lossmodels._utils.deferred import optimize
+from lossmodels._utils.special import LOG_ROOT_TWO_PI
 from lossmodels._utils.wording import suggestion
 from lossmodels.errors import IdentificationError, ParameterError
 from lossmodels.errors._api import check_level
@@ -153,7 +155,7 @@ class QuantileScaling(ScalingRegression):
             )
         statistic, df, spare = float(steps @ np.linalg.solve(cov, steps)), len(steps), self._estimates.df
         p_value = (
-            stats.f.sf(statistic / df, df, spare) if np.isfinite(spare) else stats.chi2.sf(statistic, df)
+            special.fdtrc(df, spare, statistic / df) if np.isfinite(spare) else special.chdtrc(df, statistic)
         )
         return HypothesisTest(f'"{name}" is the same at all quantiles', statistic, df, float(p_value))
 
@@ -210,19 +212,23 @@ def _solve(design: Array, y: Array, level: float) -> Array:
         band *= 2
 
 
+def _normal_density(z: Numbers) -> Array:
+    return np.exp(-0.5 * np.square(z) - LOG_ROOT_TWO_PI)
+
+
 def _influence(block: Block, residuals: Array, weights: Array, level: float, unit: float) -> Array:
     """Each row's influence on the coefficients, with a normal kernel of Hall and Sheather's width."""
-    z = stats.norm.ppf(level)
+    z = special.ndtri(level)
     step = (
         weights.sum() ** (-1 / 3)
         * 1.96 ** (2 / 3)
-        * (1.5 * stats.norm.pdf(z) ** 2 / (2 * z**2 + 1)) ** (1 / 3)
+        * (1.5 * _normal_density(z) ** 2 / (2 * z**2 + 1)) ** (1 / 3)
     )
     while not step < level < 1 - step:
         step /= 2
     quartiles = np.quantile(residuals, [0.25, 0.75], weights=weights, method="inverted_cdf")
     spread = min(unit, np.ptp(quartiles) / 1.34) or unit
-    width = spread * (stats.norm.ppf(level + step) - stats.norm.ppf(level - step))
-    density = weights * stats.norm.pdf(residuals / width) / width
+    width = spread * (special.ndtri(level + step) - special.ndtri(level - step))
+    density = weights * _normal_density(residuals / width) / width
     bread = block.transform @ np.linalg.pinv((block.rows * density) @ block.rows.T)
     return (bread @ (block.rows * (level - (residuals < 0)))).T

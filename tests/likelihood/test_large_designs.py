@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from scipy import stats
 
+from lossmodels._utils.arrays import ranks
 from lossmodels.errors import DataError
 from lossmodels.likelihood._api import Block, Terms
 from lossmodels.scaling import LogSizeRegression
@@ -81,3 +83,8 @@ def test_the_change_refuses_what_the_matrix_refuses(spoilt, profile, words):
     (terms := Terms("log(assets) + log(staff) + line")).learn(frame := events(50))
     with pytest.raises(DataError, match=words):
         terms.change(frame.assign(**spoilt), profile)
+
+
+@pytest.mark.parametrize("values", [[], [2.0], [3, 1, np.inf, 3, -np.inf, np.inf, 0.0, -0.0, 3], [1, np.nan]])
+def test_ranks_are_those_of_scipy(values):
+    assert np.array_equal(ranks(np.array(values, float)), stats.rankdata(values), equal_nan=True)
