@@ -112,6 +112,11 @@ class Terms:
             return np.ones((len(frame), 1))
         return self._checked(self._evaluate(self._spec, self._inputs(frame), len(frame)), frame)
 
+    @property
+    def is_rowwise(self) -> bool:
+        """Whether the terms are known to have learnt only categories from the rows, and no mean or knot."""
+        return self._spec is None
+
     def change(self, frame: pd.DataFrame, profile: Mapping[str, object]) -> tuple[list[int], Array]:
         """The matrix's columns that may change if every row takes the profile's values, and by how much."""
         if (effects := self._main_effects) is not None and all(map(np.isscalar, profile.values())):

@@ -18,6 +18,7 @@ from lossmodels.errors import (
     Finding,
     IdentificationError,
     InfiniteWarning,
+    InputError,
     ParameterError,
 )
 from lossmodels.errors._api import announce, check_choice
@@ -30,12 +31,16 @@ from lossmodels.likelihood._api import (
     LocationScale,
     LogisticErrors,
     NormalErrors,
+    RowWeights,
     StepTags,
+    Terms,
     column,
+    columns_in,
     fingerprint,
     maximise,
     search_findings,
 )
+from lossmodels.scaling._equal_rows import EqualRows, normal_groups
 from lossmodels.scaling._random_effects import LOG_WEIGHTS, NODES, MarginalLikelihood
 from lossmodels.scaling._scaler import (
     SIGMA_RANGE,
@@ -54,12 +59,25 @@ class _Errors:
     loss_law: Any
 
 
+@dataclass(frozen=True)
+class _Groups:
+    """Groups of equal rows, with their design and weights, and the moments of their left sides."""
+
+    equal: EqualRows
+    block: Block
+    rows: RowWeights
+    means: Array
+    variances: Array
+
+
 ERRORS = {
     "normal": _Errors(NormalErrors(), 1.0, lambda sigma: Lognormal(0, sigma)),
     "logistic": _Errors(LogisticErrors(), np.pi / np.sqrt(3), lambda sigma: Loglogistic(1 / sigma, 1)),
 }
 # A predicted law is a mixture over this many values of the member effect.
 _EFFECTS = 64
+# From so many rows up, it pays to look for equal ones.
+_MANY_ROWS = 20_000
 
 
 class LogSizeRegression(TruncatedRegression):
@@ -164,24 +182,30 @@ class LogSizeRegression(TruncatedRegression):
         self._learn_left(frame)
         values, floor, censored = self._observations(frame, y)
         rows, errors = self._row_weights(frame), ERRORS[self.errors]
-        block = self._learn("outcome", frame, rows.weights)
+        grouped = None if censored.any() else self._grouped(frame, values, floor, rows)
+        block = self._learn("outcome", frame, rows.weights) if grouped is None else grouped.block
         if rows.total <= len(block.names) or censored.all():
             raise IdentificationError(
                 f"{len(block.names)} coefficients and sigma cannot be fitted to {np.sum(~censored)} sample(s) of "
                 "uncensored loss. Use fewer terms or more data."
             )
-        start = block.fit(values, rows.weights)
-        residuals = values - start @ block.rows
-        unit = residual_unit(residuals, values, rows.weights)
+        # Where each row stands in the basis, and the weights and clusters of what stands there.
+        place, fitted = (slice(None), rows) if grouped is None else (grouped.equal.group, grouped.rows)
+        start = block.fit(values if grouped is None else grouped.means, fitted.weights)
+        unit = residual_unit(values - (start @ block.rows)[place], values, rows.weights)
         blocks = [replace(block, unit=unit), Block.lone("error", "sigma", "log", unit)]
-        data = [values / unit, floor / unit, censored]
-        likelihood = Likelihood(LocationScale(errors.standard), blocks, data, rows.weights)
+        if grouped is None:
+            data = [values / unit, floor / unit, censored]
+            likelihood = Likelihood(LocationScale(errors.standard), blocks, data, rows.weights)
+        else:
+            data = [grouped.means / unit, floor[grouped.equal.examples] / unit, grouped.variances / unit**2]
+            likelihood = Likelihood(normal_groups, blocks, data, fitted.weights)
         lower, upper = (np.r_[np.full(len(start), np.copysign(np.inf, end)), end] for end in SIGMA_RANGE)
         start = np.r_[start / unit, -np.log(errors.deviation)]
         maximum = maximise(likelihood, start, lower=lower, upper=upper, max_iter=400)
 
         if self._integrated is None:
-            estimates, findings = self._estimates_at(likelihood, maximum, rows), []
+            estimates, findings = self._estimates_at(likelihood, maximum, fitted), []
         else:
             marginal = MarginalLikelihood(likelihood, column(frame, self._integrated))
             # A fit that has drifted without the effects is no start.
@@ -199,7 +223,7 @@ class LogSizeRegression(TruncatedRegression):
         self.sigma_ = float(estimates.values[at])
         self._smearing = None
         if self._log_form is not None and plain:
-            residuals = values - unit * maximum.point[:-1] @ block.rows
+            residuals = values - (unit * maximum.point[:-1] @ block.rows)[place]
             self._smearing = float(np.average(np.exp(residuals / self._log_form[1]), weights=rows.weights))
         each = np.ones(len(values)) if rows.weights is None else rows.weights
         self.fingerprint_ = fingerprint(response=values, truncation=floor, censored=censored, weights=each)
@@ -207,6 +231,28 @@ class LogSizeRegression(TruncatedRegression):
         converged = maximum.converged and not drifts
         self._record(estimates, loglik=loglik, n_obs=rows.total, converged=converged, findings=findings)
         return self
+
+    def _grouped(self, frame: pd.DataFrame, values: Array, floor: Array, rows: RowWeights) -> _Groups | None:
+        """Many uncensored losses as far fewer rows, where the fit and its covariance stay the same."""
+        by_row = self._integrated is not None or (self._robust and rows.clusters is None)
+        if len(frame) < _MANY_ROWS or self.errors != "normal" or by_row or not frame.columns.is_unique:
+            return None
+        terms = Terms(self._right_side("outcome", frame))
+        keys = [frame[name] for name in columns_in(terms.text, frame.columns)]
+        try:
+            equal = EqualRows.of([*keys, floor, *([] if rows.clusters is None else [rows.clusters])])
+            if 2 * len(equal.examples) > len(frame):
+                return None
+            weights, means, variances = equal.moments(values, rows.weights)
+            matrix = terms.learn(frame.take(equal.examples))
+            if not terms.is_rowwise:
+                return None
+            block = Block.of("outcome", terms.names, matrix, weights, copy=False)
+        except InputError:
+            return None  # The fit to single rows finds the fault again, and counts the rows that have it.
+        self._terms["outcome"] = terms
+        clusters = None if rows.clusters is None else rows.clusters[equal.examples]
+        return _Groups(equal, block, RowWeights(weights, clusters, rows.total), means, variances)
 
     def _as_least_squares(self, estimates: Estimates, rows: float) -> Estimates:
         """The usual small-sample factors: n - p in the variance, and HC1 in a sandwich."""

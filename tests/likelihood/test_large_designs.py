@@ -5,11 +5,12 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from scipy import stats
+from sklearn.base import clone
 
 from lossmodels._utils.arrays import ranks
 from lossmodels.errors import DataError
 from lossmodels.likelihood._api import Block, Terms
-from lossmodels.scaling import LogSizeRegression
+from lossmodels.scaling import LogSizeRegression, _log_size
 
 
 def events(count: int) -> pd.DataFrame:
@@ -88,3 +89,41 @@ def test_the_change_refuses_what_the_matrix_refuses(spoilt, profile, words):
 @pytest.mark.parametrize("values", [[], [2.0], [3, 1, np.inf, 3, -np.inf, np.inf, 0.0, -0.0, 3], [1, np.nan]])
 def test_ranks_are_those_of_scipy(values):
     assert np.array_equal(ranks(np.array(values, float)), stats.rankdata(values), equal_nan=True)
+
+
+def pool(count: int) -> pd.DataFrame:
+    """Losses of 40 members, whose traits and thresholds are those of a member."""
+    frame, rng = events(count), np.random.default_rng(5)
+    member = frame["member"].to_numpy()
+    assets = rng.lognormal(8, 1, 40)[member]
+    frame = frame.assign(
+        assets=assets, threshold=(member % 3) * 2.0, weight=rng.integers(3, size=count) * (member > 0)
+    )
+    frame["loss"] = assets**0.3 * rng.lognormal(0, 1.5, count)
+    return frame[frame["loss"] >= frame["threshold"]].reset_index(drop=True)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"cluster": "member"}, {"weights": "weight", "cluster": "region"}, {"covariance": "sandwich"}],
+)
+@pytest.mark.parametrize("truncation", [None, "threshold"])
+@pytest.mark.parametrize("terms", ["log(assets) + line", "center(assets) + line"])
+@pytest.mark.filterwarnings("ignore:There are only 2 clusters")
+def test_groups_of_equal_rows_give_the_fit_of_single_rows(monkeypatch, terms, truncation, options):
+    frame, model = pool(3000), LogSizeRegression(f"log(loss) ~ {terms}", truncation=truncation, **options)
+    single = clone(model).fit(frame)
+    monkeypatch.setattr(_log_size, "_MANY_ROWS", 0)
+    grouped = clone(model).fit(frame)
+    assert np.allclose(grouped.params_, single.params_, rtol=1e-7, atol=0)
+    assert np.allclose(grouped.std_errors_, single.std_errors_, rtol=1e-6, atol=0)
+    assert (grouped.loglik_, grouped.bic_) == pytest.approx((single.loglik_, single.bic_), rel=1e-12)
+    assert (grouped.n_obs_, grouped.fingerprint_) == (single.n_obs_, single.fingerprint_)
+    assert np.allclose(*(fit.predict_loss(frame, smearing=not truncation) for fit in (grouped, single)))
+
+
+def test_a_fault_among_many_equal_rows_is_named_by_its_first_row():
+    frame = pool(30_000)
+    frame.loc[[7, 900, 901], "assets"] = 0.0
+    with pytest.raises(DataError, match=r"Row 7, .* 3 rows have this fault"):
+        LogSizeRegression("log(loss) ~ log(assets)").fit(frame)
