@@ -270,18 +270,20 @@ def _regular(text: str, delimiter: str, lines: int) -> pd.DataFrame | None:
     names = [
         str(k) for k in range(len(next(csv.reader([text[:500_000].partition("\n")[0]], delimiter=delimiter))))
     ]
+    pool = pa.system_memory_pool()  # Arrow's own claims far more pages than it fills.
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(text.encode()),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
             pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+            memory_pool=pool,
         )
     except pa.ArrowInvalid:
         return None  # `_any_rows` reads it, or names the row at fault.
     if table.num_rows != lines or f'{delimiter} "' in text[:500_000]:
         return None
-    return table.combine_chunks().to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))
+    return table.combine_chunks(pool).to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))
 
 
 def _any_rows(text: str, delimiter: str, name: str) -> pd.DataFrame:
