@@ -40,8 +40,7 @@ def refuse_rows(values: pd.Series, bad: ArrayLike, problem: str) -> None:
     raise RowError(f"Row {values.index[position]}, {detail}", values.index[position], values.name, detail)
 
 
-def column(frame: pd.DataFrame, name: object) -> pd.Series:
-    """A column that exists once and has no gaps."""
+def _only_column(frame: pd.DataFrame, name: object) -> pd.Series:
     if not isinstance(name, str):
         raise DataError(f"Name a column here, so that folds can slice it; got a {type(name).__name__}.")
     if name not in frame.columns:
@@ -49,6 +48,12 @@ def column(frame: pd.DataFrame, name: object) -> pd.Series:
     values = frame[name]
     if isinstance(values, pd.DataFrame):
         raise DataError(f'Column "{name}" stands more than once. Rename or remove the repeats.')
+    return values
+
+
+def column(frame: pd.DataFrame, name: object) -> pd.Series:
+    """A column that exists once and has no gaps."""
+    values = _only_column(frame, name)
     if (numbers := _plain_numbers(values)) is None or np.isnan(numbers).any():
         refuse_rows(values, pd.isna(values.array), _MISSING)
     return values
@@ -84,10 +89,12 @@ def as_numbers(values: pd.Series, *, least: float = -np.inf, strictly: bool = Fa
     return numbers
 
 
-def codes_of(values: pd.Series) -> Array:
-    """A whole number from 0 up for each different value of a column without gaps."""
-    held = values.array
-    return held.codes.astype(np.intp) if isinstance(held, pd.Categorical) else held.factorize()[0]
+def codes_of(frame: pd.DataFrame, name: str) -> Array:
+    """A whole number from 0 up for each different value of a `column`."""
+    held = (values := _only_column(frame, name)).array
+    codes = held.codes.astype(np.intp) if isinstance(held, pd.Categorical) else held.factorize()[0]
+    refuse_rows(values, codes < 0, _MISSING)
+    return codes
 
 
 def as_counts(values: pd.Series) -> Array:

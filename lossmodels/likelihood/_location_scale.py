@@ -35,8 +35,11 @@ class NormalErrors:
 
 class LogisticErrors:
     def log_density(self, z: Array) -> Curve:
-        value, first, second = self.log_survival(z)
-        return z + 2 * value, 1 + 2 * first, 2 * second
+        size = abs(z)
+        odds = np.exp(-size)
+        likelier = 1 / (1 + odds)
+        first = np.copysign((1 - odds) * likelier, -z)
+        return -size - 2 * np.log1p(odds), first, -2 * odds * likelier * likelier
 
     def log_survival(self, z: Array) -> Curve:
         value = -softplus(z)
@@ -57,8 +60,8 @@ class LocationScale:
         location, log_scale = predictors
         rate = np.exp(-log_scale)
         z = (y - location) * rate
-        curve = self.errors.log_density(z)
-        if censored.any():
+        curve = self.errors.log_survival(z) if censored.all() else self.errors.log_density(z)
+        if censored.any() and not censored.all():
             curve = np.where(censored, self.errors.log_survival(z), curve)  # type: ignore[assignment]
         terms = _in_parameters(z, *curve)
         if (cut := floor > -np.inf).any():

@@ -123,7 +123,7 @@ class Regression(RegressorMixin, Estimator):
                 'covariance="cluster" and a `cluster` column go together. Give both or neither.'
             )
         weights = self._weights(frame)
-        clusters = None if self.cluster is None else codes_of(column(frame, self.cluster))
+        clusters = None if self.cluster is None else codes_of(frame, self.cluster)
         return RowWeights(weights, clusters, len(frame) if weights is None else float(weights.sum()))
 
     def _weights(self, frame: pd.DataFrame) -> Array | None:

@@ -1,23 +1,27 @@
-"""Losses with the same traits and threshold as one row, which loses nothing where the errors are normal."""
+"""Losses with the same traits and threshold as one row of a design."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from lossmodels._utils.arrays import Array
-from lossmodels.likelihood._api import LocationScale, NormalErrors, Pointwise
+from lossmodels.likelihood._api import LocationScale, Pointwise
 
 
 @dataclass(frozen=True)
 class EqualRows:
-    """Each row's ``group``, and one row's position for each group."""
+    """Each row's ``group``, one row's position for each group, and the groups' weights."""
 
     group: Array
     examples: Array
+    totals: Array
+    #: Each row's share of its group's weight.
+    shares: Array
 
     @classmethod
-    def of(cls, columns: list[pd.Series | Array]) -> "EqualRows":
+    def of(cls, columns: list[pd.Series | Array], weights: Array | None) -> "EqualRows":
         """The groups of rows that agree in all these columns."""
         key, size = np.zeros(len(columns[0]), np.int64), 1
         for values in columns:
@@ -30,26 +34,42 @@ class EqualRows:
         group, distinct = pd.factorize(key)
         examples = np.empty(len(distinct), np.intp)
         examples[group] = np.arange(len(group))
-        return cls(group, examples)
+        totals = np.bincount(group, weights).astype(float)
+        shares = (1.0 if weights is None else weights) / np.where(totals > 0, totals, 1)[group]
+        return cls(group, examples, totals, shares)
 
-    def moments(self, values: Array, weights: Array | None) -> tuple[Array, Array, Array]:
-        """Each group's weight, and the mean and the variance of its values."""
-        total = np.bincount(self.group, weights).astype(float)
-
-        def mean(each: Array) -> Array:
-            sums = np.bincount(self.group, each if weights is None else each * weights)
-            return np.divide(sums, total, out=np.zeros(len(total)), where=total > 0)
-
-        means = mean(values)
-        return total, means, mean((values - means[self.group]) ** 2)
+    def means(self, values: Array) -> Array:
+        return np.bincount(self.group, values * self.shares)
 
 
-def normal_groups(predictors: list[Array], mean: Array, floor: Array, variance: Array) -> Pointwise:
-    """The mean log-likelihood of each group's rows, which is that of their mean less a term in their variance."""
-    value, first, second = LocationScale(NormalErrors())(predictors, mean, floor, np.zeros(len(mean), bool))
-    spread = variance * np.exp(-2 * predictors[1])
-    return (
-        value - spread / 2,
-        [first[0], first[1] + spread],
-        [second[0], [second[1][0], second[1][1] - 2 * spread]],
-    )
+class GroupMeans:
+    """A row model whose rows are groups. Each gives the weighted mean of its losses' terms.
+
+    ``data`` is what a `Likelihood` needs beside it.
+    """
+
+    def __init__(
+        self, model: LocationScale, equal: EqualRows, y: Array, floor: Array, censored: Array
+    ) -> None:
+        order, counts = np.argsort(equal.group, kind="stable"), np.bincount(equal.group)
+        self.model, self.y, self.censored, self.shares = model, y[order], censored[order], equal.shares[order]
+        self.data = [np.cumsum(counts) - counts, counts, floor[equal.examples]]
+
+    def __call__(self, predictors: list[Array], starts: Array, counts: Array, floor: Array) -> Pointwise:
+        """The groups are consecutive ones."""
+        (location, log_scale), rows = predictors, slice(starts[0], starts[-1] + counts[-1])
+        own = self._terms([location.repeat(counts), log_scale], self.y[rows], self.censored[rows])
+        size = rows.stop - rows.start
+        averaging = sparse.csr_array(
+            (self.shares[rows], np.arange(size), np.r_[starts - rows.start, size]), (len(starts), size)
+        )
+        terms = [averaging @ each for each in own]
+        if (cut := floor > -np.inf).any():
+            lost = self._terms([location[cut], log_scale], floor[cut], np.ones(cut.sum(), bool))
+            for term, each in zip(terms, lost, strict=True):
+                term[cut] -= each
+        return terms[0], terms[1:3], [terms[3:4], terms[4:]]
+
+    def _terms(self, predictors: list[Array], y: Array, censored: Array) -> list[Array]:
+        value, first, second = self.model(predictors, y, np.array([-np.inf]), censored)
+        return [value, *first, *second[0], *second[1]]

@@ -1,5 +1,6 @@
 """Regression of log loss on size and other traits, truncated at each row's threshold."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -40,7 +41,7 @@ from lossmodels.likelihood._api import (
     maximise,
     search_findings,
 )
-from lossmodels.scaling._equal_rows import EqualRows, normal_groups
+from lossmodels.scaling._equal_rows import EqualRows, GroupMeans
 from lossmodels.scaling._random_effects import LOG_WEIGHTS, NODES, MarginalLikelihood
 from lossmodels.scaling._scaler import (
     SIGMA_RANGE,
@@ -57,17 +58,6 @@ class _Errors:
     standard: ErrorLaw
     deviation: float
     loss_law: Any
-
-
-@dataclass(frozen=True)
-class _Groups:
-    """Groups of equal rows, with their design and weights, and the moments of their left sides."""
-
-    equal: EqualRows
-    block: Block
-    rows: RowWeights
-    means: Array
-    variances: Array
 
 
 ERRORS = {
@@ -182,30 +172,34 @@ class LogSizeRegression(TruncatedRegression):
         self._learn_left(frame)
         values, floor, censored = self._observations(frame, y)
         rows, errors = self._row_weights(frame), ERRORS[self.errors]
-        grouped = None if censored.any() else self._grouped(frame, values, floor, rows)
-        block = self._learn("outcome", frame, rows.weights) if grouped is None else grouped.block
+        block, equal = self._design(frame, floor, rows)
         if rows.total <= len(block.names) or censored.all():
             raise IdentificationError(
                 f"{len(block.names)} coefficients and sigma cannot be fitted to {np.sum(~censored)} sample(s) of "
                 "uncensored loss. Use fewer terms or more data."
             )
-        # Where each row stands in the basis, and the weights and clusters of what stands there.
-        place, fitted = (slice(None), rows) if grouped is None else (grouped.equal.group, grouped.rows)
-        start = block.fit(values if grouped is None else grouped.means, fitted.weights)
+        place = slice(None) if equal is None else equal.group
+        start = (
+            block.fit(values, rows.weights) if equal is None else block.fit(equal.means(values), equal.totals)
+        )
         unit = residual_unit(values - (start @ block.rows)[place], values, rows.weights)
         blocks = [replace(block, unit=unit), Block.lone("error", "sigma", "log", unit)]
-        if grouped is None:
-            data = [values / unit, floor / unit, censored]
-            likelihood = Likelihood(LocationScale(errors.standard), blocks, data, rows.weights)
+        model, data = LocationScale(errors.standard), [values / unit, floor / unit, censored]
+        if equal is None:
+            likelihood, clusters = Likelihood(model, blocks, data, rows.weights), rows.clusters
         else:
-            data = [grouped.means / unit, floor[grouped.equal.examples] / unit, grouped.variances / unit**2]
-            likelihood = Likelihood(normal_groups, blocks, data, fitted.weights)
+            means = GroupMeans(model, equal, *data)
+            likelihood = Likelihood(means, blocks, means.data, equal.totals)
+            clusters = None if rows.clusters is None else rows.clusters[equal.examples]
         lower, upper = (np.r_[np.full(len(start), np.copysign(np.inf, end)), end] for end in SIGMA_RANGE)
         start = np.r_[start / unit, -np.log(errors.deviation)]
         maximum = maximise(likelihood, start, lower=lower, upper=upper, max_iter=400)
 
         if self._integrated is None:
-            estimates, findings = self._estimates_at(likelihood, maximum, fitted), []
+            estimates, findings = (
+                self._estimates_at(likelihood, maximum, replace(rows, clusters=clusters)),
+                [],
+            )
         else:
             marginal = MarginalLikelihood(likelihood, column(frame, self._integrated))
             # A fit that has drifted without the effects is no start.
@@ -232,27 +226,20 @@ class LogSizeRegression(TruncatedRegression):
         self._record(estimates, loglik=loglik, n_obs=rows.total, converged=converged, findings=findings)
         return self
 
-    def _grouped(self, frame: pd.DataFrame, values: Array, floor: Array, rows: RowWeights) -> _Groups | None:
-        """Many uncensored losses as far fewer rows, where the fit and its covariance stay the same."""
+    def _design(self, frame: pd.DataFrame, floor: Array, rows: RowWeights) -> tuple[Block, EqualRows | None]:
+        """The design of single rows or, where there are many and the fit stays the same, of groups of equal ones."""
         by_row = self._integrated is not None or (self._robust and rows.clusters is None)
-        if len(frame) < _MANY_ROWS or self.errors != "normal" or by_row or not frame.columns.is_unique:
-            return None
-        terms = Terms(self._right_side("outcome", frame))
-        keys = [frame[name] for name in columns_in(terms.text, frame.columns)]
-        try:
-            equal = EqualRows.of([*keys, floor, *([] if rows.clusters is None else [rows.clusters])])
-            if 2 * len(equal.examples) > len(frame):
-                return None
-            weights, means, variances = equal.moments(values, rows.weights)
-            matrix = terms.learn(frame.take(equal.examples))
-            if not terms.is_rowwise:
-                return None
-            block = Block.of("outcome", terms.names, matrix, weights, copy=False)
-        except InputError:
-            return None  # The fit to single rows finds the fault again, and counts the rows that have it.
-        self._terms["outcome"] = terms
-        clusters = None if rows.clusters is None else rows.clusters[equal.examples]
-        return _Groups(equal, block, RowWeights(weights, clusters, rows.total), means, variances)
+        if len(frame) >= _MANY_ROWS and not by_row and frame.columns.is_unique:
+            terms = self._terms["outcome"] = Terms(self._right_side("outcome", frame))
+            keys = [floor, *(frame[name] for name in columns_in(terms.text, frame.columns))]
+            equal = EqualRows.of(keys if rows.clusters is None else [*keys, rows.clusters], rows.weights)
+            # The design of single rows meets any fault again, and counts the rows that have it.
+            with suppress(InputError):
+                if 2 * len(equal.examples) <= len(frame):
+                    matrix = terms.learn(frame.take(equal.examples))
+                    if terms.is_rowwise:
+                        return Block.of("outcome", terms.names, matrix, equal.totals, copy=False), equal
+        return self._learn("outcome", frame, rows.weights), None
 
     def _as_least_squares(self, estimates: Estimates, rows: float) -> Estimates:
         """The usual small-sample factors: n - p in the variance, and HC1 in a sandwich."""

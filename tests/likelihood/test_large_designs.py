@@ -9,6 +9,7 @@ from sklearn.base import clone
 
 from lossmodels._utils.arrays import ranks
 from lossmodels.errors import DataError
+from lossmodels.likelihood import _linear
 from lossmodels.likelihood._api import Block, Terms
 from lossmodels.scaling import LogSizeRegression, _log_size
 
@@ -100,12 +101,19 @@ def pool(count: int) -> pd.DataFrame:
         assets=assets, threshold=(member % 3) * 2.0, weight=rng.integers(3, size=count) * (member > 0)
     )
     frame["loss"] = assets**0.3 * rng.lognormal(0, 1.5, count)
+    frame["capped"] = rng.random(count) < 0.1
     return frame[frame["loss"] >= frame["threshold"]].reset_index(drop=True)
 
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"cluster": "member"}, {"weights": "weight", "cluster": "region"}, {"covariance": "sandwich"}],
+    [
+        {},
+        {"cluster": "member"},
+        {"weights": "weight", "cluster": "region"},
+        {"covariance": "sandwich"},
+        {"errors": "logistic", "censored": "capped", "cluster": "member"},
+    ],
 )
 @pytest.mark.parametrize("truncation", [None, "threshold"])
 @pytest.mark.parametrize("terms", ["log(assets) + line", "center(assets) + line"])
@@ -114,12 +122,15 @@ def test_groups_of_equal_rows_give_the_fit_of_single_rows(monkeypatch, terms, tr
     frame, model = pool(3000), LogSizeRegression(f"log(loss) ~ {terms}", truncation=truncation, **options)
     single = clone(model).fit(frame)
     monkeypatch.setattr(_log_size, "_MANY_ROWS", 0)
+    monkeypatch.setattr(_linear, "_CHUNK", 50)
     grouped = clone(model).fit(frame)
     assert np.allclose(grouped.params_, single.params_, rtol=1e-7, atol=0)
     assert np.allclose(grouped.std_errors_, single.std_errors_, rtol=1e-6, atol=0)
     assert (grouped.loglik_, grouped.bic_) == pytest.approx((single.loglik_, single.bic_), rel=1e-12)
     assert (grouped.n_obs_, grouped.fingerprint_) == (single.n_obs_, single.fingerprint_)
-    assert np.allclose(*(fit.predict_loss(frame, smearing=not truncation) for fit in (grouped, single)))
+    assert np.allclose(
+        *(fit.predict_loss(frame, smearing=not (truncation or model.censored)) for fit in (grouped, single))
+    )
 
 
 def test_a_fault_among_many_equal_rows_is_named_by_its_first_row():
