@@ -356,3 +356,8 @@ class LossDistribution:
 
     def __repr__(self) -> str:
         return f"<LossDistribution with expected loss {amount(self._law.mean)}>"
+
+
+def quantile_curve(distribution: LossDistribution, levels: Array) -> Array:
+    """VaR at many levels, at a fraction of the cost and to about 0.1%: enough for a plot."""
+    return distribution._quantiles(levels)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import islice
 
 import pandas as pd
 
@@ -85,35 +86,39 @@ class Fold:
 Block = Text | Subtitle | Code | Facts | Findings | Table | Plot | Fold
 
 
+def _is_blank(value: object) -> bool:
+    return value == "" if isinstance(value, str) else pd.isna(value) is True
+
+
 def _table(table: pd.DataFrame, caption: str, most: int, verbatim: bool) -> Table:
-    table = table.loc[:, [(values.notna() & (values.astype(str) != "")).any() for _, values in table.items()]]
     if len(table) > most:
         caption += f" The first {most:,} of {len(table):,} rows; the exported tables have all."
-    table, marked, floors = table.head(most), dict[str, int](), []
-    if "note" in table and not verbatim:
-        marks = [
-            marked.setdefault(note, len(marked) + 1) if isinstance(note, str) and note else 0
-            for note in table["note"]
-        ]
-        table = table.assign(note=[f"({mark})" if mark else "" for mark in marks])
-    if _AT_FLOOR in table and not verbatim:
-        floors = [(k, p) for k, p in enumerate(table["p_value"].where(table[_AT_FLOOR].eq(True))) if p > 0]
-        table = table.drop(columns=_AT_FLOOR)
-    rows = [
-        [shown(value, None if verbatim else name) for value, name in zip(row, table.columns, strict=True)]
-        for row in table.itertuples(index=False)
+    filled = [(name, values) for name, values in table.items() if not all(map(_is_blank, values))]
+    named = {} if verbatim else dict(filled)
+    filled = [(name, values) for name, values in filled if verbatim or name != _AT_FLOOR]
+    names = [name for name, _ in filled]
+    columns = [
+        [shown(value, None if verbatim else name) for value in islice(values, most)]
+        for name, values in filled
     ]
-    notes = [f"({mark}) {note[:1].upper()}{note[1:]}" for note, mark in marked.items()]
-    for row, p_value in floors:
-        rows[row][table.columns.get_loc("p_value")] = f"≤ {p_value:.3g}"
-    if floors:
-        notes.append("≤ marks a p-value at its simulation's floor: no simulated sample was as extreme.")
-    numeric = [
-        pd.api.types.is_numeric_dtype(c) and not pd.api.types.is_bool_dtype(c) for _, c in table.items()
-    ]
-    headers = [str(name) if verbatim else heading(name) for name in table.columns]
-    verdicts = None if verbatim or "status" not in table else table.columns.get_loc("status")
-    return Table(caption, headers, numeric, rows, notes, verdicts)
+    notes = []
+    if "note" in named:
+        given = [note if isinstance(note, str) else "" for note in islice(named["note"], most)]
+        marks = {note: f"({k})" for k, note in enumerate(filter(None, dict.fromkeys(given)), 1)}
+        columns[names.index("note")] = [marks.get(note, "") for note in given]
+        notes = [f"{mark} {note[:1].upper()}{note[1:]}" for note, mark in marks.items()]
+    if _AT_FLOOR in named:
+        at_floor = table["p_value"].where(table[_AT_FLOOR].eq(True)).head(most)
+        if floors := [(row, p_value) for row, p_value in enumerate(at_floor) if p_value > 0]:
+            notes.append("≤ marks a p-value at its simulation's floor: no simulated sample was as extreme.")
+        for row, p_value in floors:
+            columns[names.index("p_value")][row] = f"≤ {p_value:.3g}"
+    numeric = [pd.api.types.is_numeric_dtype(c) and not pd.api.types.is_bool_dtype(c) for _, c in filled]
+    headers = [str(name) if verbatim else heading(name) for name in names]
+    verdicts = names.index("status") if "status" in named else None
+    return Table(
+        caption, headers, numeric, [list(row) for row in zip(*columns, strict=True)], notes, verdicts
+    )
 
 
 @dataclass

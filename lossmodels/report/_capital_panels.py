@@ -8,6 +8,7 @@ import pandas as pd
 from lossmodels._utils.arrays import Array
 from lossmodels._utils.wording import amount
 from lossmodels.aggregation import LossDistribution
+from lossmodels.aggregation._api import quantile_curve
 from lossmodels.capital import RiskMap
 from lossmodels.diagnostics import Backtest, Sensitivity
 from lossmodels.report._panel import (
@@ -41,7 +42,7 @@ def annual_loss_panel(distribution: LossDistribution, level: float) -> Panel:
     top = 0.95 * distribution.sf(0)
     chances = np.geomspace(top, min(1 - level, top) / 8, 40) if top > 0 else np.empty(0)
     marks: list[Mark] = [
-        Line(distribution.value_at_risk(1 - chances), chances, BLUE),
+        Line(quantile_curve(distribution, 1 - chances), chances, BLUE),
         Rule("y", 1 - level, width=0.8),
     ]
     for name, value, colour in (

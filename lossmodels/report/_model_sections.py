@@ -3,6 +3,7 @@
 from contextlib import nullcontext
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from lossmodels._utils.wording import amount
@@ -27,9 +28,16 @@ def with_codes(run: StudyResult, *starts: str) -> list[Finding]:
     return [finding for finding in run.findings if finding.code.startswith(starts)]
 
 
+def _rows_of(table: pd.DataFrame, cell: str, steps: tuple[str, ...] = ()) -> pd.DataFrame:
+    """A cell's rows, and of those only some steps' if any are named."""
+    kept = table["cell"].to_numpy() == cell
+    if steps:
+        kept &= np.isin(table["step"].to_numpy(), steps)
+    return table[kept].drop(columns="cell")
+
+
 def parameters_of(run: StudyResult, cell: str, steps: tuple[str, ...]) -> pd.DataFrame:
-    table = run.tables["parameters"]
-    return table[(table["cell"] == cell) & table["step"].isin(steps)].drop(columns=["cell", "model"])
+    return _rows_of(run.tables["parameters"], cell, steps).drop(columns="model")
 
 
 def _drawings(run: StudyResult, cell: Cell) -> list[Drawing]:
@@ -66,7 +74,7 @@ def _families(run: StudyResult, name: str, candidates: pd.DataFrame) -> pd.DataF
 
 
 def _add_fits(section: Section, run: StudyResult, name: str, averaged: bool) -> None:
-    candidates = run.tables["candidates"].query("cell == @name and step != 'scaling'").drop(columns="cell")
+    candidates = _rows_of(run.tables["candidates"], name, ("frequency", "severity"))
     steps = ("frequency",) if averaged else ("frequency", "severity")
     if averaged:
         families = candidates["weight"].notna()
@@ -85,7 +93,7 @@ def _add_fits(section: Section, run: StudyResult, name: str, averaged: bool) -> 
     if "goodness_of_fit" in run.tables:
         simulations = run.results["validation"]["goodness_of_fit"]["simulations"]
         section.table(
-            run.tables["goodness_of_fit"].query("cell == @name").drop(columns="cell"),
+            _rows_of(run.tables["goodness_of_fit"], name),
             f"Goodness of fit, with p-values from {simulations} simulated refits.",
         )
 

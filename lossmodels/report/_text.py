@@ -22,18 +22,19 @@ _FORMATS: dict[object, Callable[[float], str]] = {
     **dict.fromkeys(("p_value", "adjusted_p_value"), lambda x: f"{x:.3f}" if x >= 0.001 else "< 0.001"),
 }
 # A control character becomes its Unicode picture, such as ␀. XML cannot hold most of them, and a CSV file breaks.
-_VISIBLE = {
-    **{code: 0x2400 + code for code in range(0x20) if chr(code) not in "\t\n"},
-    **dict.fromkeys((*range(0x80, 0xA0), *range(0xD800, 0xE000), 0xFFFE, 0xFFFF), 0xFFFD),
-    0x7F: 0x2421,
-}
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _LARGE_AMOUNT = re.compile(r'"[^"]*"|(?<![\d.,])(\d{1,3}(?:,\d{3}){2,})(?!\.?\d)')
 _UNITS = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
 
 
+def _sign(found: re.Match[str]) -> str:
+    code = ord(found[0])
+    return chr(0x2400 + code if code < 0x20 else 0x2421 if code == 0x7F else 0xFFFD)
+
+
 def printable(text: str) -> str:
     """The text with a visible sign in place of each control character but the tab and the line break."""
-    return text.replace("\r\n", "\n").translate(_VISIBLE)
+    return text if text.isprintable() else _CONTROL.sub(_sign, text.replace("\r\n", "\n"))
 
 
 def shown(value: object, column: object = None) -> str:
