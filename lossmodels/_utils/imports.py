@@ -25,16 +25,27 @@ class DeferredModule(ModuleType):
 
 def _withdraw(stand_in: DeferredModule) -> None:
     if sys.modules.get(stand_in.__name__) is stand_in:
-        del sys.modules[stand_in.__name__]
+        parent, _, name = stand_in.__name__.rpartition(".")
+        del sys.modules[stand_in.__name__], vars(sys.modules[parent])[name]
 
 
-def import_without(library: str, unused: str) -> None:
-    """Import a library, but not yet a subpackage of SciPy that it imports. SciPy loads that when it is used."""
-    sys.modules.setdefault(unused, stand_in := DeferredModule(unused))
+def import_without(library: str, *unused: str) -> None:
+    """Import a library, but not yet some subpackages that it imports and does not use.
+
+    Each must have a parent that loads it on demand, as NumPy and SciPy do.
+    """
+    stand_ins = []
     try:
+        for path in unused:
+            parent, _, name = path.rpartition(".")
+            names = vars(import_module(parent))
+            if path not in sys.modules:
+                stand_ins.append(DeferredModule(path))
+                sys.modules[path] = names[name] = stand_ins[-1]
         import_module(library)
     finally:
-        _withdraw(stand_in)
+        for stand_in in stand_ins:
+            _withdraw(stand_in)
 
 
 def on_first_use(module_name: str) -> tuple[Callable[[str], object], Callable[[], list[str]]]:
@@ -65,3 +76,17 @@ def seldom_collecting() -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(*thresholds)
+        gc.unfreeze()
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """For a command's imports: the garbage collector rests meanwhile, and never looks at what they made."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        if was_on:
+            gc.enable()

@@ -1,14 +1,15 @@
 """The commands and their flags. The library is imported inside each command, so that --help is quick."""
 
 import sys
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import lossmodels
-from lossmodels._utils.imports import import_without, seldom_collecting
+from lossmodels._utils.imports import import_without, loading, seldom_collecting
 from lossmodels.errors import InputError
 from lossmodels.errors._api import holding
 
@@ -48,9 +49,12 @@ def _version(asked: bool) -> None:
         raise typer.Exit
 
 
-def _load_estimators() -> None:
-    """scikit-learn's base classes import all of scipy.stats, which they do not use and few commands need."""
-    import_without("sklearn.base", "scipy.stats")
+@contextmanager
+def _loading_library() -> Iterator[None]:
+    with loading():
+        # scikit-learn's base classes bring these with them, and do not use them.
+        import_without("sklearn.base", "scipy.stats", "numpy.f2py", "numpy.testing")
+        yield
 
 
 @app.callback()
@@ -65,7 +69,8 @@ def _options(
 @app.command()
 def demo(out: Out = Path("lossmodels-demo"), jobs: Jobs = 1, docx: Docx = False) -> None:
     """Run a simulated bank, and print the estimate beside its known truth."""
-    from lossmodels.cli._demo import run_demo
+    with _loading_library():
+        from lossmodels.cli._demo import run_demo
 
     run_demo(out, jobs, docx)
 
@@ -88,11 +93,11 @@ def run(
     from lossmodels.report._api import check_folder
 
     check_folder(out)
-    _load_estimators()
-    from lossmodels.cli._terminal import show_findings, show_study
-    from lossmodels.diagnostics import cluster
-    from lossmodels.report import write_results
-    from lossmodels.study import run_study
+    with _loading_library():
+        from lossmodels.cli._terminal import show_findings, show_study
+        from lossmodels.diagnostics import cluster
+        from lossmodels.report import write_results
+        from lossmodels.study import run_study
 
     with cluster(scheduler) if scheduler else nullcontext():
         result = run_study(study, data_dir=data_dir, n_jobs=None if scheduler else jobs, progress=True)
@@ -128,9 +133,9 @@ def init(
     sheet: Sheet = None,
 ) -> None:
     """Look at your files, and write a commented study file. What they leave open is marked FILL IN."""
-    _load_estimators()
-    from lossmodels.cli._terminal import show_written
-    from lossmodels.study._api import write_study
+    with _loading_library():
+        from lossmodels.cli._terminal import show_written
+        from lossmodels.study._api import write_study
 
     written = write_study(
         events,
@@ -149,9 +154,9 @@ def init(
 @app.command()
 def check(study: StudyFile, data_dir: DataDir = None) -> None:
     """Report on a study's data, without fitting anything."""
-    _load_estimators()
-    from lossmodels.cli._terminal import show_check
-    from lossmodels.study._api import check_study
+    with _loading_library():
+        from lossmodels.cli._terminal import show_check
+        from lossmodels.study._api import check_study
 
     found = check_study(study, data_dir)
     show_check(found)
@@ -214,9 +219,10 @@ def market(
     sheet: Sheet = None,
 ) -> None:
     """VaR, ES and EVaR of a price file, their backtests, and portfolios of least risk."""
-    from lossmodels.cli._terminal import show_market
-    from lossmodels.report._api import write_market
-    from lossmodels.study._api import MarketOptions, run_market
+    with _loading_library():
+        from lossmodels.cli._terminal import show_market
+        from lossmodels.report._api import write_market
+        from lossmodels.study._api import MarketOptions, run_market
 
     reading = {"decimal": decimal, "date_order": date_order, "encoding": encoding, "sheet": sheet}
     options = MarketOptions(level, horizon, position, start, end, column, returns, weights, window, split)

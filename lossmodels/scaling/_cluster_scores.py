@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from lossmodels._utils.arrays import Array
-from lossmodels._utils.deferred import stats
 from lossmodels.scaling._hazard import Directions
 
 DRAWS = 1999
@@ -84,4 +83,4 @@ class ClusterScores:
         lost = added.information + np.einsum("mi,ij,mj->m", added.cross, self.inverse, added.cross)
         total = added.information.sum()
         error = np.sqrt(((residuals / np.maximum(total - lost, 0.05 * total)) ** 2).sum())
-        return float(error * stats.t.isf(0.025, max(total**2 / (added.information**2).sum(), 2.0)))
+        return float(-error * special.stdtrit(max(total**2 / (added.information**2).sum(), 2.0), 0.025))

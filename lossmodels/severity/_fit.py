@@ -6,9 +6,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from lossmodels._utils.arrays import Array
-from lossmodels._utils.deferred import optimize, stats
+from lossmodels._utils.deferred import optimize
 from lossmodels.errors import IdentificationError
 from lossmodels.likelihood._api import (
     LINKS,
@@ -36,6 +37,11 @@ class Reported(NamedTuple):
     link: str | None
     #: True for one that the data fix by themselves, wherever the other parameters drift.
     identified: bool = False
+
+
+def _allowed_drop(level: float) -> float:
+    """How far a profile log-likelihood falls within an interval: half a quantile of chi-square with one degree."""
+    return float(gammaincinv(0.5, level))
 
 
 @dataclass(frozen=True)
@@ -126,23 +132,23 @@ class Fit:
         """Whether the profile-likelihood interval holds this tail index."""
         if self.index_formula is not None:
             side = 1 if index > self.index_formula(variables(self.maximum.point)).value.item() else -1
-            return side * (self._penalised_end(side, float(stats.chi2.ppf(level, 1)) / 2, index) - index) >= 0
+            return side * (self._penalised_end(side, _allowed_drop(level), index) - index) >= 0
         assert self.index is not None
         at, link = self.index
         value = float(np.log(index)) if link == "log" else index
         if not self.lower[at] <= value <= self.upper[at]:
             return False
         drop = self.maximum.value - self._pinned(value, self.maximum.point).value
-        return bool(2 * drop <= stats.chi2.ppf(level, 1))
+        return bool(drop <= _allowed_drop(level))
 
     def index_interval(self, level: float) -> tuple[float, float]:
         """The tail indices that a likelihood-ratio test does not reject."""
         if self.index_formula is not None:
-            drop = float(stats.chi2.ppf(level, 1)) / 2
+            drop = _allowed_drop(level)
             return self._penalised_end(-1, drop), self._penalised_end(1, drop)
         assert self.index is not None
         at, link = self.index
-        ends = [self._interval_end(at, side, float(stats.chi2.ppf(level, 1)) / 2) for side in (-1, 1)]
+        ends = [self._interval_end(at, side, _allowed_drop(level)) for side in (-1, 1)]
         low, high = np.exp(ends) if link == "log" else np.maximum(ends, self.lower[at])
         return float(low), float(high)
 

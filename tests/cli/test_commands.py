@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import docx
 import pandas as pd
 import pytest
 
@@ -39,6 +40,47 @@ def test_help_loads_nothing_heavy_and_only_bayes_loads_pymc():
         "import lossmodels.report, lossmodels.market; assert not {'pymc', 'arviz'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("words", "unused"),
+    [
+        (["check"], {"scipy.stats", "scipy.optimize", "lossmodels.diagnostics", "matplotlib"}),
+        (["run", "--out", "out"], {"scipy.stats", "matplotlib", "docx", "numba"}),
+    ],
+)
+def test_a_command_loads_only_what_it_uses(words, unused, tmp_path):
+    script = "import sys, lossmodels.cli\ntry: lossmodels.cli.main()\nfinally: print(*sys.modules)\n"
+    study = write_study(tmp_path, *frames())
+    words = [tmp_path / word if word == "out" else word for word in words]
+    done = subprocess.run(
+        [sys.executable, "-c", script, *words, study], capture_output=True, text=True, check=True
+    )
+    loaded = set(done.stdout.splitlines()[-1].split())
+    assert "sklearn.base" in loaded
+    assert not loaded & unused
+
+
+def test_a_subpackage_that_was_held_back_still_loads_for_every_holder():
+    script = """
+from lossmodels._utils.imports import import_without
+import_without("sklearn.base", "scipy.stats", "numpy.testing")
+import sys, numpy, scipy._lib.array_api_compat.numpy as copy, sklearn.utils.fixes as fixes
+assert not {"scipy.stats", "numpy.testing"} & set(sys.modules)
+assert fixes.scipy.stats.norm.cdf(0) == 0.5 and copy.testing.assert_equal is numpy.testing.assert_equal
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_docx_writes_the_report_for_word_too(command, tmp_path):
+    assert command("run", write_study(tmp_path, *frames()), "--out", tmp_path, "--docx")[0] == 0
+    word, results = docx.Document(tmp_path / "report.docx"), load_results(tmp_path)
+    assert "report.docx" in results["files"]
+    assert (
+        len(word.inline_shapes) == (tmp_path / "report.html").read_text(encoding="utf-8").count("<img ") > 3
+    )
+    cells = {cell.text for table in word.tables for row in table.rows for cell in row.cells}
+    assert f"{results['total']['value_at_risk']['0.999']:,.0f}" in cells
 
 
 def test_the_demo_stands_beside_its_truth_with_every_approach(command, tmp_path):
