@@ -251,8 +251,9 @@ def _finding(kind: str, rows: pd.DataFrame) -> Finding:
     notable = not 1 / _NOTABLE <= worst["ratio"] <= _NOTABLE
     moved = abs(worst["ratio"] - 1)
     degree = "sensitive" if notable else "moderately sensitive" if moved >= _SLIGHT else "not very sensitive"
+    change = f"{worst['ratio'] - 1:+.0%}" if moved > 0.005 else "under 1%"
     message = (
-        f"Capital is {degree} to {subject}. It moves most, by {worst['ratio'] - 1:+z.0%} "
+        f"Capital is {degree} to {subject}. It moves most, by {change} "
         f"to {amount(worst['value_at_risk'])}, in the case: {worst['change']}.{note}"
     )
     return Finding("warning" if notable else "pass", code, message, figure=float(worst["ratio"]))
