@@ -2,14 +2,20 @@
 
 import _thread
 import io
+import re
 import threading
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from lossmodels._utils import progress as module
 from lossmodels._utils.progress import progress, tracked
 from lossmodels.aggregation import MonteCarlo, _monte_carlo, aggregate
 from lossmodels.distributions import Lognormal, Poisson
+from lossmodels.frequency import PoissonRegression
+from lossmodels.likelihood import backward_elimination
+from lossmodels.market import compare_portfolios
 
 
 class Terminal(io.StringIO):
@@ -34,13 +40,40 @@ def on_terminal(monkeypatch, patience):
     return terminal
 
 
-def test_a_long_step_shows_its_own_bar_and_none_for_the_steps_within_it(monkeypatch):
+def test_a_long_step_within_another_has_its_bar_under_that_ones(monkeypatch):
     terminal = on_terminal(monkeypatch, 0.0)
-    with progress(4, "Outer [red]") as bar, progress(2, "Inner", show=True):
-        bar.advance(2)
-        assert terminal.drawn.wait(60)
-    assert "Outer [red]" in terminal.getvalue() and "50%" in terminal.getvalue()
-    assert "Inner" not in terminal.getvalue()
+    with progress(4, "Outer [red]") as outer, progress(4, "Inner") as inner:
+        outer.advance(2)
+        inner.advance()
+        while not re.search(r"Outer \[red\].* 50%.*\n  Inner.* 25%", terminal.getvalue()):
+            assert terminal.drawn.wait(60)
+            terminal.drawn.clear()
+
+
+def test_the_time_left_follows_the_mean_pace_and_counts_down(monkeypatch):
+    monkeypatch.setattr(module, "monotonic", lambda: now)
+    now = 100
+    bar, said = module.Bar(4, "Slow"), []
+    for now, done in ((160, 0), (1600, 1), (1630, 0), (9000, 0)):  # noqa: B007
+        if done:
+            bar.advance(done)
+        said.append(bar.timing())
+    assert said == ["0:01:00 taken", "1:15:00 left", "1:14:30 left", "2:28:20 taken"]
+
+
+def test_elimination_and_portfolios_count_their_fits(monkeypatch):
+    bars, rng = {}, np.random.default_rng(0)
+    monkeypatch.setattr(module._Board, "close", lambda self: bars.update({self.bars[0].label: self.bars[0]}))
+    frame = pd.DataFrame(rng.normal(0.002, 0.01, (300, 3)), columns=list("abc"))
+    compare_portfolios(frame[:200], frame[200:])
+    model = backward_elimination(PoissonRegression("n ~ a + b + c"), frame.assign(n=rng.poisson(5, 300)))
+    assert (bars["Portfolios"].done, bars["Portfolios"].total) == (3, 4)
+    assert (
+        bars["Backward elimination"].done
+        == bars["Backward elimination"].total
+        == len(model.eliminated_) + 1
+        > 1
+    )
 
 
 def test_a_quick_step_shows_nothing(monkeypatch):

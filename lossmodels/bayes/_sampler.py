@@ -1,7 +1,6 @@
 """The No-U-Turn sampler of nutpie, run on a log density that needs no compiling, and the checks on its draws."""
 
 import math
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -10,6 +9,7 @@ from joblib import Parallel, cpu_count, delayed
 
 from lossmodels._utils.arrays import Array
 from lossmodels._utils.interrupts import uninterrupted
+from lossmodels._utils.progress import tracked
 from lossmodels.bayes._arviz import importing, mixing
 from lossmodels.errors import ConvergenceWarning, Finding
 from lossmodels.errors._api import Level
@@ -92,12 +92,9 @@ def run_once(density: Density, size: int, settings: Settings, rng: np.random.Gen
     batches = [replace(settings, chains=1)] * settings.chains if settings.apart else [settings]
     jobs = [delayed(_chains)(density, size, batch, int(rng.integers(2**31))) for batch in batches]
     running = Parallel(min(len(jobs), cpu_count()), return_as="generator")(jobs)
-    if settings.title is not None:
-        from rich.console import Console
-        from rich.progress import track
-
-        running = track(running, settings.title, total=len(jobs), console=Console(file=sys.stderr))
-    done = list(running)
+    done = list(
+        tracked(running, settings.title or "Sampling", total=len(jobs), show=bool(settings.title) or None)
+    )
     stats = {name: np.concatenate([chain.stats[name] for chain in done]) for name in done[0].stats}
     return Chains(np.concatenate([chain.points for chain in done]), stats)
 

@@ -8,6 +8,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from lossmodels._utils.progress import progress
 from lossmodels._utils.wording import listing, suggestion
 from lossmodels.errors import Finding, FormulaError, IdentificationError, ParameterError
 from lossmodels.errors._api import announce, check_level, holding
@@ -101,29 +102,33 @@ def backward_elimination(
     keep = [keep] if isinstance(keep, str) else list(keep)
     model = clone(model)
     steps: list[tuple[str, str, float]] = []
-    while True:
-        with holding():
-            table = wald_table(model.fit(frame))  # type: ignore[attr-defined]
-        known = [term for _, term in model._groups()]
-        for name in keep:
-            if not any(_same(term, name) for term in known):
-                raise ParameterError(f'There is no term "{name}" to keep. {suggestion(name, known)}')
-        weak = [
-            (p_value, part, term)
-            for (part, term), p_value in table["p_value"].items()
-            if p_value > 1 - level
-            and not any(_same(term, name) for name in keep)
-            and not any(
-                model._terms[part].factors[term] < other for other in model._terms[part].factors.values()
-            )
-        ]
-        if not weak:
-            break
-        p_value, part, term = max(weak)
-        option = model._formulas[part]
-        left, right = sides(getattr(model, option))[0], model._terms[part].without(term)
-        model.set_params(**{option: right if left is None else f"{left} ~ {right}"})
-        steps.append((part, term, p_value))
+    with progress(None, "Backward elimination") as bar:
+        while True:
+            with holding():
+                table = wald_table(model.fit(frame))  # type: ignore[attr-defined]
+            # Each term that is weak now will probably cost one more fit.
+            bar.total = len(steps) + 1 + int((table["p_value"] > 1 - level).sum())
+            bar.advance()
+            known = [term for _, term in model._groups()]
+            for name in keep:
+                if not any(_same(term, name) for term in known):
+                    raise ParameterError(f'There is no term "{name}" to keep. {suggestion(name, known)}')
+            weak = [
+                (p_value, part, term)
+                for (part, term), p_value in table["p_value"].items()
+                if p_value > 1 - level
+                and not any(_same(term, name) for name in keep)
+                and not any(
+                    model._terms[part].factors[term] < other for other in model._terms[part].factors.values()
+                )
+            ]
+            if not weak:
+                break
+            p_value, part, term = max(weak)
+            option = model._formulas[part]
+            left, right = sides(getattr(model, option))[0], model._terms[part].without(term)
+            model.set_params(**{option: right if left is None else f"{left} ~ {right}"})
+            steps.append((part, term, p_value))
     model.eliminated_ = pd.DataFrame(steps, columns=["part", "term", "p_value"])
     if steps:
         message = (

@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from lossmodels._utils.arrays import Array
+from lossmodels._utils.progress import progress
 from lossmodels._utils.wording import listing, suggestion
 from lossmodels.distributions._api import FINITE, checked
 from lossmodels.errors import DataError, DataWarning, Finding, InputError, ParameterError
@@ -84,7 +85,8 @@ class _Portfolio(BaseEstimator):
                 f"is {most * unit:.6g}. Lower it, or widen the bounds."
             )
         weights = np.zeros(len(held))
-        weights[held] = np.clip(self._optimum(returns / unit, feasible, unit), low, high)
+        with progress(None, "Optimising the portfolio"):
+            weights[held] = np.clip(self._optimum(returns / unit, feasible, unit), low, high)
         self.weights_, self.findings_ = pd.Series(weights, frame.columns, name="weight"), findings
         announce(findings)
         return self
@@ -302,10 +304,11 @@ def compare_portfolios(
         "assets": assets,
     }
     names = {"evar": "least EVaR", "es": "least ES", "variance": "least variance"}
-    with holding():
-        weights = {
-            name: MinimumRiskPortfolio(risk, **options).fit(train).weights_ for risk, name in names.items()
-        }
+    with holding(), progress(len(names) + 1, "Portfolios") as bar:
+        weights = {}
+        for risk, name in names.items():
+            weights[name] = MinimumRiskPortfolio(risk, **options).fit(train).weights_
+            bar.advance()
         try:
             weights["best Sharpe ratio"] = (
                 BestSharpePortfolio(risk_free=risk_free, **options).fit(train).weights_

@@ -12,6 +12,7 @@ from docx.oxml.ns import qn
 from docx.shared import Mm, Pt
 from docx.text.paragraph import Paragraph
 
+from lossmodels._utils.progress import tracked
 from lossmodels.report._axes import as_png
 from lossmodels.report._blocks import Block, Code, Facts, Findings, Fold, Plot, Subtitle, Table, Text
 from lossmodels.report._document import Document, FirstPage
@@ -135,7 +136,7 @@ def as_word(document: Document, day: date) -> bytes:
     titles = [f"{number}. {section.title}" for number, section in enumerate(document.filled, 1)]
     contents = writer.paragraph(" \u2003".join(title.replace(" ", "\u00a0") for title in titles), "Caption")
     contents.paragraph_format.page_break_before = True
-    for title, section in zip(titles, document.filled, strict=True):
+    for title, section in zip(tracked(titles, "Word file"), document.filled, strict=True):
         writer.paragraph(title, "Heading 1")
         writer.blocks(section.blocks)
     return sealed(file)

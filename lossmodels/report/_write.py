@@ -4,6 +4,7 @@ from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
+from lossmodels._utils.progress import tracked
 from lossmodels._utils.wording import counted, span_of
 from lossmodels.errors._api import announce
 from lossmodels.report import _capital_sections as capital
@@ -58,7 +59,7 @@ def _document(result: StudyResult) -> Document:
         + f", and {counted(external, 'external loss', 'external losses')}" * bool(external)
         + f". Run on {day.day} {day:%B %Y}."
     )
-    sections = [section(result) for section in SECTIONS]
+    sections = [section(result) for section in tracked(SECTIONS, "Report")]
     sections += [findings_section(result, sections), capital.reproduction_section(result)]
     return Document(result.results["title"], subtitle, sections, first_page(result))
 

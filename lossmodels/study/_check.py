@@ -7,6 +7,7 @@ from os import PathLike
 
 import pandas as pd
 
+from lossmodels._utils.progress import progress
 from lossmodels.data import LossData
 from lossmodels.data._api import Faults, RowFaults, name_key, read_despite
 from lossmodels.errors import DataError, Finding, InputError
@@ -118,7 +119,7 @@ def check_study(path: str | PathLike[str], data_dir: str | PathLike[str] | None 
     """Read the files, check the formulas and the target against them, and count the losses by year and cell."""
     study, faults = read_study(path, data_dir), list[InputError]()
     target, columns, needed = study.settings.target, study.settings.capital.cells, 0
-    with holding() as findings:
+    with holding() as findings, progress(None, "Reading the data"):
         data = _own_data(study, faults)
         sources = _sources(study, data, faults)
         with _kept(faults):

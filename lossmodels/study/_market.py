@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lossmodels import market
+from lossmodels._utils.progress import tracked
 from lossmodels._utils.wording import listing
 from lossmodels.distributions._api import checked_level
 from lossmodels.errors import DataError, DataWarning, Finding, ParameterError
@@ -114,7 +115,7 @@ def _backtests(result: MarketResult, returns: pd.DataFrame) -> None:
         (name, method): market.backtest_returns(
             values, options.level, window=options.window, method=method, position=side
         )
-        for name, values in returns.items()
+        for name, values in tracked(returns.items(), "Backtests", total=returns.shape[1])
         for method in methods
     }
     rows = [

@@ -9,6 +9,7 @@ from os import PathLike
 import pandas as pd
 
 import lossmodels
+from lossmodels._utils.progress import progress as progress_bar
 from lossmodels.diagnostics._api import single_threaded, workers_starting
 from lossmodels.errors import Finding
 from lossmodels.errors._api import announce, holding
@@ -102,7 +103,8 @@ def run_study(
     early = n_jobs if study.settings.validation else None
     with holding() as announced, single_threaded(), workers_starting(early):
         if model is None:
-            (plan := plan_of(study)).check_cell_settings()
+            with progress_bar(None, "Reading the data"):
+                (plan := plan_of(study)).check_cell_settings()
             variants = plan_variants(plan)
             announce(plan.findings)
             models = fit_plan(plan, progress)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from lossmodels._utils.progress import tracked
 from lossmodels.errors import Finding, InputError
 from lossmodels.errors._api import holding
 from lossmodels.pipeline import LossModel
@@ -112,5 +113,6 @@ def _variant_outcome(variant: Variant, base: Run) -> Outcome:
 def run_variants(base: Run, variants: Mapping[str, Variant], announced: list[Finding]) -> VariantsRecord:
     """``announced`` holds the findings of the study's own run that no section keeps."""
     outcomes = {BASE: _outcome(base.context, base.sections, announced, base.context.level)}
-    outcomes |= {name: _variant_outcome(variant, base) for name, variant in variants.items()}
+    for name, variant in tracked(variants.items(), "Variants", show=base.context.progress or None):
+        outcomes[name] = _variant_outcome(variant, base)
     return variants_section(base.context, outcomes)
