@@ -1,7 +1,7 @@
 """What a step of the chain declares about itself."""
 
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Protocol, cast, runtime_checkable
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,7 +72,9 @@ class Tagged(Protocol):
 
 def tags_of(step: object) -> StepTags:
     """A step's own tags, or the cautious defaults."""
-    return step.step_tags() if isinstance(step, Tagged) else StepTags()
+    # Asking the class is enough for nearly every step, and its answer is cached.
+    tagged = issubclass(type(step), Tagged) or (step is not None and isinstance(step, Tagged))
+    return cast(Tagged, step).step_tags() if tagged else StepTags()
 
 
 def label(step: object) -> str:

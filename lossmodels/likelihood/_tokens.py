@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection
+from functools import lru_cache
 
 from lossmodels.errors import FormulaError
 
@@ -19,6 +20,11 @@ def sides(formula: str) -> tuple[str | None, str]:
     """The left side, if there is one, and the right side."""
     if not isinstance(formula, str):
         raise FormulaError(f'A formula is text such as "events ~ log(assets)", not {formula!r}.')
+    return _sides(formula)
+
+
+@lru_cache(maxsize=256)
+def _sides(formula: str) -> tuple[str | None, str]:
     tildes = [m.start() for m in _TOKEN.finditer(formula) if m["sign"] == "~"]
     left, right = (formula[: tildes[0]], formula[tildes[0] + 1 :]) if tildes else ("", formula)
     if len(tildes) > 1 or not right.strip():
@@ -41,10 +47,11 @@ def rewrite(text: str, rename: Callable[[str, bool], str]) -> str:
     return _TOKEN.sub(replace, text)
 
 
-def names_in(text: str) -> list[str]:
+@lru_cache(maxsize=256)
+def names_in(text: str) -> tuple[str, ...]:
     """The names in a formula that are no functions, in order of appearance."""
     found = (m["quoted"] or (None if m["use"] else m["name"]) for m in _TOKEN.finditer(text))
-    return list(dict.fromkeys(name for name in found if name))
+    return tuple(dict.fromkeys(name for name in found if name))
 
 
 def columns_in(text: str, columns: Collection[str]) -> list[str]:

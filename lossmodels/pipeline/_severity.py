@@ -1,6 +1,7 @@
 """The severity step: scaled losses, each truncated at its scaled threshold."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 from inspect import signature
 
 import numpy as np
@@ -33,14 +34,20 @@ def law_from(severity: SeverityStep, lowest: float) -> SizeLaw:
     return as_size_law(severity.predict_distribution(above=lowest))
 
 
+@lru_cache(maxsize=32)
+def _arguments(function: Callable[..., object]) -> tuple[str, ...]:
+    """The names that a function takes, or none if it takes any."""
+    taken = signature(function).parameters
+    return () if any(each.kind is each.VAR_KEYWORD for each in taken.values()) else tuple(taken)
+
+
 def fit_severity(severity: SeverityStep, losses: pd.DataFrame) -> SeverityStep:
     """Fit an unfitted severity to a table of scaled losses."""
-    given, taken = sample_options(losses), signature(severity.fit).parameters
-    if not any(each.kind is each.VAR_KEYWORD for each in taken.values()):
-        for name in given.keys() - taken.keys():
-            raise ParameterError(
-                f"These losses need `{name}`, which {label(severity)}.fit does not take. Add it."
-            )
+    given, taken = sample_options(losses), _arguments(getattr(severity.fit, "__func__", severity.fit))
+    for name in given.keys() - (taken or given):
+        raise ParameterError(
+            f"These losses need `{name}`, which {label(severity)}.fit does not take. Add it."
+        )
     return fit_step(severity, losses["loss"].to_numpy(), **given)
 
 

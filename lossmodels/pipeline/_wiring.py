@@ -20,7 +20,8 @@ def options(estimator: object) -> dict[str, Any]:
     """The options that an estimator's constructor took, and that it keeps under the same names."""
     if isinstance(estimator, BaseEstimator):
         return estimator.get_params(deep=False)
-    held = getattr(estimator, "__dict__", {})
+    if not (held := getattr(estimator, "__dict__", {})):
+        return {}
     return {name: held[name] for name in signature(type(estimator).__init__).parameters if name in held}
 
 
@@ -49,7 +50,9 @@ def fit_step(estimator: Model, *data: object, **given: object) -> Model:
 def columns_used(estimators: Sequence[object], available: Container[str]) -> list[str]:
     """Those of the available columns that the estimators' formulas and options name."""
     names = [name for e in estimators for name in tags_of(e).columns or ()]
-    names += [options(e).get(option, "") for e in estimators for option in ("exposure", "offset")]
+    names += [
+        given.get(option, "") for given in map(options, estimators) for option in ("exposure", "offset")
+    ]
     return [name for name in dict.fromkeys(names) if name in available]
 
 

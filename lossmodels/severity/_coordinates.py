@@ -14,7 +14,7 @@ from lossmodels.errors import DataError, Finding
 from lossmodels.likelihood._api import Derivatives, Maximum, highest, maximise
 from lossmodels.severity._family import SeverityFamily, links_of
 from lossmodels.severity._jet import Jet, as_jet, constants, derivatives, variables
-from lossmodels.severity._sample import Sample, Terms
+from lossmodels.severity._sample import Points, Sample, Terms
 
 Point = Sequence[Jet]
 Bounds = list[tuple[Array | float, Array | float]]
@@ -96,8 +96,20 @@ class Coordinates(ABC):
             total += self.family.log_survival(beyond.amounts, **parameters).total(beyond.weights)
         return total
 
+    def sufficient(self, terms: Terms) -> Terms:
+        """Terms with the same likelihood. A quadratic needs only two amounts with the logs' mean and variance."""
+        amounts, weights = terms.exact
+        if not self.quadratic or len(amounts) <= 2:
+            return terms
+        logs, total = np.log(amounts), weights.sum()
+        mean = logs @ weights / total
+        deviation = np.sqrt((logs - mean) ** 2 @ weights / total)
+        return Terms(
+            Points(np.exp([mean - deviation, mean + deviation]), np.full(2, total / 2)), terms.beyond
+        )
+
     def likelihood(self, terms: Terms) -> "FamilyLikelihood":
-        return FamilyLikelihood(self, terms)
+        return FamilyLikelihood(self, self.sufficient(terms))
 
     def maximise(self, objective: "FamilyLikelihood") -> Maximum:
         """The highest maximum from the family's starts."""

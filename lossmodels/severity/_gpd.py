@@ -70,6 +70,10 @@ def _hazard_sums(theta: Jet, excesses: Terms) -> tuple[Jet, Jet]:
 
 def _hazard_sum(theta: Jet, y: Array, weights: Array) -> Jet:
     u = theta.value * y
+    if not theta.first:
+        tiny = abs(theta.value) < 1e-300
+        value = weighted_sum(np.log1p(u), weights) / np.where(tiny, 1.0, theta.value)
+        return Jet(np.where(tiny, weighted_sum(y, weights), value))
     # Where θy is small for every loss, the derivatives below cancel.
     near = abs(theta.value) * y.max(axis=-1, keepdims=y.ndim > 1) < _NEAR
     safe, ratio = np.where(near, 1.0, theta.value), y / (1 + u)
@@ -166,7 +170,7 @@ class ParetoCoordinates(Coordinates):
         top = max(part.amounts.max(initial=0) for part in excesses)
         upper = farthest(excesses, top).item()
         grid = np.r_[CORNER, -12, -8, -6, np.arange(-5, 6, 0.5), np.linspace(6, upper, 12)]
-        pieces = np.array_split(grid[:, None], min(len(grid), 1 + len(excesses.exact.amounts) // 500))
+        pieces = np.array_split(grid[:, None], min(len(grid), 1 + len(excesses.exact.amounts) // 1500))
         heights = np.concatenate([reduced(Jet(piece), excesses, top)[0].value[:, 0] for piece in pieces])
         peaks = (heights >= np.r_[-np.inf, heights[:-1]]) & (heights >= np.r_[heights[1:], -np.inf])
 

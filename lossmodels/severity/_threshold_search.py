@@ -24,6 +24,7 @@ from lossmodels.severity._splice_likelihood import SpliceForm, SpliceLaws, Splic
 #: With more candidates than this, the search goes from coarse to fine.
 EVERY_CANDIDATE = 2500
 _COARSE, _REFINED, _FINALISTS = 800, 40, 8
+_COLUMNS = pd.Index(["threshold", "excesses", "loglik", "shape", "scale"])
 
 
 def weight_up_to(points: Points, amounts: Array) -> Array:
@@ -138,7 +139,12 @@ class ThresholdSearch:
         form, at = self.form, np.array([threshold])
         below = (Points(x[x <= threshold], weights[x <= threshold]) for x, weights in self.groups)
         tail_rows = self.sample.above(threshold)
-        split = Split(at, Terms.of(*below), excesses_over(tail_rows.terms(threshold), threshold), self.whole)
+        split = Split(
+            at,
+            form.body.sufficient(Terms.of(*below)),
+            excesses_over(tail_rows.terms(threshold), threshold),
+            self.whole,
+        )
         objective, (lower, upper) = SpliceLikelihood(form, split), (end[0] for end in self._box(at))
         starts = self._starts() if start is None else [start]
         maximum = highest(maximise(objective, each, lower=lower, upper=upper) for each in starts)
@@ -189,9 +195,7 @@ class ThresholdSearch:
             error = max(error, abs(fit.loglik - table[row, 0]))
             table[row] = fit.loglik, fit.laws.tail.shape, fit.laws.tail.scale
         excesses = self.sample.total - weight_up_to(self.losses, thresholds)
-        profile = pd.DataFrame(
-            np.c_[thresholds, excesses, table], None, ["threshold", "excesses", "loglik", "shape", "scale"]
-        )
+        profile = pd.DataFrame(np.column_stack([thresholds, excesses, table]), None, _COLUMNS.copy())
         return max(fits, key=lambda fit: fit.loglik), profile
 
     def _coarse(self, candidates: Array) -> Array:
