@@ -23,13 +23,15 @@ lint: $(VENV)/.has-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Every study runs, even after one has missed; the misses are listed at the end.
+# Two studies run at a time, since some use only one core. Every study runs, even after one has missed.
 validate: $(VENV)/.has-dev
-	@missed=; for study in $(STUDIES); do \
-		echo "== $$study"; start=$$(date +%s); \
-		$(BIN)/python -m validation.$$study || missed="$$missed $$study"; \
-		echo "== $$study took $$(($$(date +%s) - start)) s"; \
-	done; test -z "$$missed" || { echo "Missed:$$missed"; exit 1; }
+	@$(MAKE) --no-print-directory --keep-going --jobs=2 $(addprefix validate-,$(STUDIES))
+	@echo "Every study met its figures. They are in out/validate."
+
+validate-%: $(VENV)/.has-dev
+	@mkdir -p out/validate; start=$$(date +%s); \
+	$(BIN)/python -m validation.$* >out/validate/$*.txt 2>&1 || { cat out/validate/$*.txt; echo "MISSED $*"; exit 1; }; \
+	echo "met $* in $$(($$(date +%s) - start)) s"
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m validation.bench $(JOBS)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,9 @@ from lossmodels.distributions._api import AveragedLaw
 from lossmodels.errors import IdentificationError
 from lossmodels.likelihood._api import tags_of
 from lossmodels.severity._candidates import Candidate, fit_candidate, loglik_of
+from lossmodels.severity._condense import condensed
 from lossmodels.severity._evidence import TAIL_SHARE, evidence, log_tail_prior, weights_from
-from lossmodels.severity._sample import ROUNDING, Sample, tallied
+from lossmodels.severity._sample import ROUNDING, Sample, Terms, tallied
 from lossmodels.severity._severity import default_start
 
 #: A candidate with more parameters than the smallest needs this many losses for each.
@@ -55,11 +57,17 @@ class CandidateFits:
         tried = tried or Tried()
         self.fitted, self.log_priors, self.left_out = tried.fitted, tried.log_priors, tried.left_out
 
+    @cached_property
+    def _condensed(self) -> Terms:
+        return condensed(self.sample, self.sample.log_moments[1])
+
     def fit(self, name: str) -> None:
         if name in self.fitted or name in self.left_out:
             return
         try:
-            candidate = self.fitted[name] = fit_candidate(self.steps[name], self.sample)
+            candidate = self.fitted[name] = fit_candidate(
+                self.steps[name], self.sample, lambda: self._condensed
+            )
         except IdentificationError as error:
             self.left_out[name] = str(error)
             return

@@ -16,7 +16,6 @@ from lossmodels.errors._api import holding
 from lossmodels.likelihood import Estimator
 from lossmodels.likelihood._api import Estimates, Maximum, highest, label, maximise, tags_of
 from lossmodels.severity._catalogue import as_family, coordinates_of
-from lossmodels.severity._condense import condensed
 from lossmodels.severity._coordinates import Coordinates, FamilyLikelihood, box
 from lossmodels.severity._family import SeverityFamily
 from lossmodels.severity._fit import Fit, fit_at
@@ -93,9 +92,9 @@ def _as_step(given: CandidateLike) -> BaseEstimator:
     return given
 
 
-def fit_candidate(step: BaseEstimator, sample: Sample) -> Candidate:
+def fit_candidate(step: BaseEstimator, sample: Sample, condensed: Callable[[], Terms]) -> Candidate:
     if type(step) is ParametricSeverity and as_family(step.family).name in DEFAULT_CANDIDATES:
-        return _fit_built_in(step, sample)
+        return _fit_built_in(step, sample, condensed)
     options = {
         "truncation": sample.truncation if sample.truncation.any() else None,
         "censored": sample.censored if sample.censored.any() else None,
@@ -146,12 +145,12 @@ def loglik_of(law: SizeLaw, terms: Terms) -> float:
     return seen + float(log_at_least(law, beyond.amounts) @ beyond.weights) if seen > -np.inf else seen
 
 
-def _fit_built_in(step: ParametricSeverity, sample: Sample) -> Candidate:
+def _fit_built_in(step: ParametricSeverity, sample: Sample, condensed: Callable[[], Terms]) -> Candidate:
     """The search runs on the condensed sample. The log-likelihood is that of the rows themselves."""
     family = as_family(step.family)
     sample.require(len(family.parameters), f"The {family.name} family")
     coordinates = coordinates_of(family, sample)
-    objective = coordinates.likelihood(condensed(sample, coordinates.spread))
+    objective = coordinates.likelihood(condensed())
     fit, estimates = fit_at(objective, _search(objective), sample, "severity")
     law = coordinates.law(fit.maximum.point)
     loglik = loglik_of(law, sample.terms())

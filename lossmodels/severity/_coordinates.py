@@ -43,14 +43,9 @@ class Coordinates(ABC):
                 f"{amount(self.lowest)}; the smallest is {amount(least)}. Give the losses in a smaller money unit, "
                 "or use another family."
             )
-        logs = np.log(sample.losses)
-        self.centre = float(np.average(logs, weights=sample.weights))
-        self.spread = float(np.sqrt(np.average((logs - self.centre) ** 2, weights=sample.weights)))
+        self.centre, self.spread, excess = sample.log_moments
         #: The width in logs over which the density is seen to fall, as a share of the spread.
-        self.width = 1.0
-        if sample.truncation.all():
-            excess = np.average(logs - np.log(sample.truncation), weights=sample.weights)
-            self.width = min(1.0, float(excess) / self.spread)
+        self.width = min(1.0, excess / self.spread) if excess < np.inf else 1.0
 
     @abstractmethod
     def parameters(self, point: Point) -> dict[str, Jet]:
@@ -130,5 +125,7 @@ class FamilyLikelihood:
 
 def box(bounds: Bounds) -> tuple[Array, Array]:
     """Lower and upper bounds as arrays whose last axis runs over the coordinates."""
-    ends = np.stack(np.broadcast_arrays(*(end for pair in bounds for end in pair)), axis=-1).astype(float)
+    flat = [end for pair in bounds for end in pair]
+    many = any(isinstance(end, np.ndarray) for end in flat)
+    ends = np.array(np.stack(np.broadcast_arrays(*flat), axis=-1) if many else flat, float)
     return ends[..., 0::2], ends[..., 1::2]

@@ -41,6 +41,13 @@ def _merged(left: dict[_Key, Array], right: dict[_Key, Array]) -> dict[_Key, Arr
     return merged
 
 
+def _less(left: dict[_Key, Array], right: dict[_Key, Array]) -> dict[_Key, Array]:
+    difference = left.copy()
+    for key, term in right.items():
+        difference[key] = left[key] - term if key in left else -term
+    return difference
+
+
 def _times(terms: dict[_Key, Array], factor: Array | float) -> dict[_Key, Array]:
     scaled = terms.copy()
     for key, term in terms.items():
@@ -140,10 +147,12 @@ class Jet:
         return self._linear(operator.neg)
 
     def __sub__(self, other: Operand) -> "Jet":
-        return self + -other
+        if not isinstance(other, Jet):
+            return Jet(self.value - other, self.first, self.second)
+        return Jet(self.value - other.value, _less(self.first, other.first), _less(self.second, other.second))
 
-    def __rsub__(self, other: Operand) -> "Jet":  # type: ignore[misc]
-        return -self + other
+    def __rsub__(self, other: Array | float) -> "Jet":  # type: ignore[misc]
+        return Jet(other - self.value, _less({}, self.first), _less({}, self.second))
 
     def __truediv__(self, other: Operand) -> "Jet":
         return self * (other.reciprocal() if isinstance(other, Jet) else 1 / other)
@@ -169,6 +178,8 @@ class Jet:
 
     def chain(self, value: Array, slope: Array, curvature: Array | None) -> "Jet":
         """A function of this jet, from that function's value and two derivatives; None is a zero."""
+        if not self.first:
+            return Jet(value)
         if slope is _ONE:
             return Jet(value, self.first, _merged(self.second, self._squares(curvature)))
         return Jet(
@@ -248,13 +259,14 @@ def combine(
     curvatures: tuple[Array | None, Array, Array | None],
 ) -> Jet:
     """A function of two jets, with its ``curvatures`` in (left, left), (left, right), (right, right)."""
-    one, two = left.chain(value, slopes[0], curvatures[0]), right.chain(value, slopes[1], curvatures[2])
-    second = _merged(one.second, two.second).copy()
+    second = _merged(_times(left.second, slopes[0]), _times(right.second, slopes[1]))
+    if curvatures[0] is not None or curvatures[2] is not None:
+        second = _merged(second, _merged(left._squares(curvatures[0]), right._squares(curvatures[2])))
     for i, weighted in (left.first if curvatures[1] is _ONE else _times(left.first, curvatures[1])).items():
         for j, other in right.first.items():
             key, cross = (max(i, j), min(i, j)), (2 * weighted if i == j else weighted) * other
             second[key] = second[key] + cross if key in second else cross
-    return Jet(value, _merged(one.first, two.first), second)
+    return Jet(value, _merged(_times(left.first, slopes[0]), _times(right.first, slopes[1])), second)
 
 
 def where(condition: Array, yes: Jet, no: Jet) -> Jet:

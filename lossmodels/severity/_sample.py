@@ -74,6 +74,14 @@ class Sample:
         return float(self.weights.sum())
 
     @cached_property
+    def log_moments(self) -> tuple[float, float, float]:
+        """The mean and deviation of the log losses, and their mean excess over the log truncation."""
+        logs, shares = np.log(self.losses), self.weights / self.total
+        mean = float(logs @ shares)
+        excess = (logs - np.log(self.truncation)) @ shares if self.truncation.all() else np.inf
+        return mean, float(np.sqrt((logs - mean) ** 2 @ shares)), float(excess)
+
+    @cached_property
     def exact(self) -> Points:
         return tallied(self.losses[~self.censored], self.weights[~self.censored])
 
