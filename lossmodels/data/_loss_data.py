@@ -296,10 +296,10 @@ class LossData:
         other.events_read, other.set_aside, other.set_aside_rows = (
             len(events),
             {},
-            self.set_aside_rows.head(0),
+            self.set_aside_rows.iloc[:0],
         )
         other._event_places = other._postings = None
-        other.reconciliation = self.reconciliation.head(0)
+        other.reconciliation = self.reconciliation.iloc[:0]
         return other
 
     def _take(

@@ -126,7 +126,9 @@ def fit_steps(
         peers=peers,
         scaler=scaled.scaler,
         scaling=scaling,
-        losses=scaled.losses.head(len(data.events)).drop(columns=["source", "source_row"], errors="ignore"),
+        losses=scaled.losses.iloc[: len(data.events)].drop(columns=["source", "source_row"])
+        if scaled.external is not None
+        else scaled.losses,
         sources=sources,
         columns=scaled.columns,
         uncapped=cells,

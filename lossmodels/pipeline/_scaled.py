@@ -135,4 +135,4 @@ class ScaledData:
 
     @cached_property
     def _common_thresholds(self) -> Array:
-        return self.scaler.thresholds(self.data, self.data.events.head(1))
+        return self.scaler.thresholds(self.data, self.data.events.iloc[:1])
