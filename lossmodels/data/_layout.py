@@ -23,7 +23,7 @@ _FIGURE = r"[-+(]?[^\w\s]?\s?\d[\d\s.,'/:TZ+-]*(\)|%|[AP]M|[^\w\s])?"
 def without_blanks(cells: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
     """The cells without empty rows and columns, and which of the rest are filled."""
     filled = (
-        np.column_stack([~is_empty(values) for _, values in cells.items()])
+        np.array([~is_empty(values) for _, values in cells.items()]).T
         if cells.size
         else np.zeros(cells.shape, bool)
     )

@@ -55,7 +55,9 @@ class Window:
         return np.maximum(covered / (following - first), 0.0)
 
     def holds(self, years: Array, dates: Array | None) -> Array:
-        return self.shares(years) > 0 if dates is None else (dates >= self.start) & (dates <= self.end)
+        if dates is None:
+            return (years >= _year(self.start)) & (years <= _year(self.end)) & (self.start <= self.end)
+        return (dates >= self.start) & (dates <= self.end)
 
 
 def _chosen(start: object, end: object, years: Array, dates: Array | None) -> Window:

@@ -12,12 +12,21 @@ from sklearn.utils.validation import check_is_fitted
 
 from lossmodels._utils.arrays import Array, Numbers
 from lossmodels._utils.deferred import optimize
-from lossmodels._utils.special import LOG_ROOT_TWO_PI
+from lossmodels._utils.special import LOG_ROOT_TWO_PI, softplus
 from lossmodels._utils.wording import suggestion
 from lossmodels.errors import IdentificationError, ParameterError
 from lossmodels.errors._api import check_level
 from lossmodels.likelihood import HypothesisTest
-from lossmodels.likelihood._api import Block, Estimates, FrameLike, StepTags, fingerprint, score_products
+from lossmodels.likelihood._api import (
+    Block,
+    Derivatives,
+    Estimates,
+    FrameLike,
+    StepTags,
+    fingerprint,
+    maximise,
+    score_products,
+)
 from lossmodels.scaling._scaler import ScalingRegression, residual_unit
 
 _AT_ONCE = 5000
@@ -178,6 +187,21 @@ def _check_loss(residuals: Array, level: float) -> Array:
     return residuals * (level - (residuals < 0))
 
 
+def _smoothed(design: Array, y: Array, level: float) -> Array:
+    """Nearly the solution for centred values: the least check loss with its corner rounded off, by Newton's method."""
+    lower, own, upper = np.quantile(y, [0.25, level, 0.75])
+    width = 0.02 * (upper - lower or y.std() or 1.0)
+
+    def objective(point: Array) -> Derivatives:
+        z = (y - point @ design) / width
+        below = special.expit(-z)
+        hessian = -(design * (below * (1 - below) / width)) @ design.T
+        return -width * float(np.sum(level * z + softplus(-z))), design @ (level - below), hessian
+
+    start = np.linalg.lstsq(design @ design.T, own * design.sum(axis=1), rcond=None)[0]
+    return maximise(objective, start, tolerance=1e-2, max_iter=30).point
+
+
 def _solve(design: Array, y: Array, level: float) -> Array:
     """The exact solution, from the dual linear programme.
 
@@ -187,9 +211,7 @@ def _solve(design: Array, y: Array, level: float) -> Array:
     size = len(y)
     rough, band = np.zeros(size), size
     if size > _AT_ONCE:
-        taken = np.random.default_rng(0).random(size) < 0.25
-        rough = y - _solve(design[:, taken], y[taken], level) @ design
-        band = int(8 * np.sqrt(size * len(design)))
+        rough, band = y - _smoothed(design, y, level) @ design, int(np.sqrt(size * len(design)))
     order = np.argsort(abs(rough) / np.maximum(np.linalg.norm(design, axis=0), 1e-300))
     while True:
         free, settled = order[:band], order[band:]

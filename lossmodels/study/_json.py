@@ -1,6 +1,7 @@
 """Results as strict JSON: an infinite figure is "Infinity", and an undefined one is null."""
 
 import json
+import math
 from collections.abc import Iterable, Mapping
 from datetime import date
 from functools import reduce
@@ -20,8 +21,10 @@ _LABELS = frozenset(("cell", "group", "risk", "scenario", "member", "name", "tit
 
 def strict(value: object) -> Any:
     """Plain JSON values. A frame becomes a list of rows."""
+    if type(value) in (str, int, bool) or (type(value) is float and math.isfinite(value)):
+        return value
     if isinstance(value, pd.DataFrame):
-        return strict(value.reset_index(drop=not any(value.index.names)).to_dict("records"))
+        return strict((value.reset_index() if any(value.index.names) else value).to_dict("records"))
     if isinstance(value, Mapping | pd.Series):
         return {str(key): strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):

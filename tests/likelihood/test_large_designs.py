@@ -11,7 +11,7 @@ from lossmodels._utils.arrays import ranks
 from lossmodels.errors import DataError
 from lossmodels.likelihood import _linear
 from lossmodels.likelihood._api import Block, Terms
-from lossmodels.scaling import LogSizeRegression, _log_size
+from lossmodels.scaling import LogSizeRegression, QuantileScaling, _log_size, _quantile
 
 
 def events(count: int) -> pd.DataFrame:
@@ -138,3 +138,25 @@ def test_a_fault_among_many_equal_rows_is_named_by_its_first_row():
     frame.loc[[7, 900, 901], "assets"] = 0.0
     with pytest.raises(DataError, match=r"Row 7, .* 3 rows have this fault"):
         LogSizeRegression("log(loss) ~ log(assets)").fit(frame)
+
+
+@pytest.mark.parametrize("kind", ["plain", "weighted", "tied"])
+def test_a_quantile_fit_to_many_rows_has_the_least_check_loss(monkeypatch, kind):
+    frame = pool(3000)
+    if kind == "tied":
+        frame["loss"] = 10 ** np.log10(frame["loss"]).round()
+    weights = frame["weight"] if kind == "weighted" else 1
+
+    def check_losses(level):
+        model = QuantileScaling(
+            "log(loss) ~ log(assets) + line",
+            quantile=level,
+            quantiles=[level],
+            weights="weight" if kind == "weighted" else None,
+        )
+        residuals = np.log(frame["loss"]) - model.fit(frame).predict(frame)
+        return np.sum(weights * residuals * (level - (residuals < 0)))
+
+    whole = [check_losses(level) for level in (0.05, 0.5, 0.99)]
+    monkeypatch.setattr(_quantile, "_AT_ONCE", 0)
+    assert [check_losses(level) for level in (0.05, 0.5, 0.99)] == pytest.approx(whole, rel=1e-9)
