@@ -1,6 +1,7 @@
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from lossmodels.data import _numbers
 from lossmodels.data._dates import parse_dates
 from lossmodels.data._numbers import parse_numbers
-from lossmodels.data._text import CellFault
+from lossmodels.data._text import _BLANKS, CellFault, as_text
 from validation import fuzz_parsers
 
 STYLES = [
@@ -144,3 +146,43 @@ def test_a_long_column_reads_as_a_short_one_with_the_same_cells(usual, odd, deci
             return fault.problem
 
     assert outcome(1500) == outcome(5)
+
+
+@settings(derandomize=True, max_examples=300, deadline=None)
+@given(
+    st.lists(
+        st.one_of(
+            st.from_regex(r"[0-9]{0,20}\.?[0-9]{0,20}", fullmatch=True), st.text("019.-+eE ,/:٣", max_size=4)
+        ),
+        min_size=1,
+        max_size=4,
+    ),
+    st.sampled_from([None, ".", ","]),
+    st.booleans(),
+)
+def test_the_quick_way_with_bare_numbers_agrees_with_the_patterns(cells, decimal, amounts):
+    def outcome(long):
+        column = pd.Series(cells, dtype=pd.StringDtype("pyarrow"))
+        with patch.object(_numbers, "_LONG", long):
+            try:
+                return parse_numbers(
+                    column, decimal, dash=0.0 if amounts else None, suffixes=amounts
+                ).tobytes()
+            except CellFault as fault:
+                return fault.position, fault.problem
+
+    assert outcome(1) == outcome(len(cells)) == outcome(10**9)
+
+
+@settings(derandomize=True, max_examples=300, deadline=None)
+@given(
+    st.lists(
+        st.one_of(st.none(), st.text("a1~!", max_size=3), st.text("aé\x7f" + _BLANKS, max_size=3)), max_size=6
+    ),
+    st.integers(0, 3),
+    st.sampled_from([pd.StringDtype("pyarrow"), pd.StringDtype("python"), object]),
+)
+def test_text_is_trimmed_in_any_slice_or_chunk_of_a_column(cells, cut, dtype):
+    column = pd.Series(cells, dtype=dtype)
+    for part in (column, column.iloc[cut:], column.iloc[:cut], pd.concat([column.iloc[cut:], column])):
+        assert as_text(part).to_pylist() == ["" if pd.isna(cell) else cell.strip(_BLANKS) for cell in part]
