@@ -248,7 +248,7 @@ def goodness_of_fit(
     first, *rest = seeds(random_state, whole("n_boot", n_boot, _FEWEST_SAMPLES) + 1)
     observed, transforms = _statistics(sample, fitted, np.random.default_rng(first))
     draws = run_all(
-        partial(_simulated, sample, fitted), rest, n_jobs=n_jobs, label="Goodness of fit", progress=progress
+        partial(_simulated, sample, fitted), rest, n_jobs=n_jobs, label="Simulated samples", progress=progress
     )
     with holding() as findings:
         p_values = simulated_p_value(observed, draws)

@@ -12,6 +12,7 @@ from pandas.testing import assert_frame_equal
 from lossmodels.data import LossData
 from lossmodels.diagnostics import bootstrap, cluster, sensitivity
 from lossmodels.diagnostics._resampling import ByUnit, Parametric
+from lossmodels.diagnostics._sensitivity import _finding
 from lossmodels.errors import ApproximationWarning, ParameterError
 from lossmodels.frequency import NegativeBinomialRegression
 from lossmodels.pipeline._api import fits_of
@@ -117,3 +118,11 @@ def test_each_sensitivity_equals_a_fit_made_by_hand():
     )
     assert first["value_at_risk"].to_dict() == pytest.approx(expected.to_dict(), rel=2e-4)
     assert len(codes(result)) == 5
+
+
+@pytest.mark.parametrize(
+    ("ratio", "said"), [(0.998, "by under 1% to"), (0.99, "by -1% to"), (1.3, "by +30% to")]
+)
+def test_a_move_of_capital_is_never_given_the_wrong_sign(ratio, said):
+    rows = pd.DataFrame({"ratio": [ratio], "value_at_risk": 100 * ratio, "change": "a floor", "note": ""})
+    assert said in _finding("floor", rows).message
