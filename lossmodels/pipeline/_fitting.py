@@ -105,7 +105,7 @@ def fit_steps(
     findings += notes
     if recipe.credibility == "shared":
         tables = {name: each.table for name, each in frequencies.items()}
-        counters, notes = with_own_rates(counters, tables, data, target, doubt.rng if doubt else None)
+        counters, notes = with_own_rates(counters, tables, data, target, doubt.rng if doubt else None, checks)
         findings += notes
 
     cells = {}

@@ -86,6 +86,7 @@ def with_own_rates(
     data: LossData,
     target: Target,
     rng: np.random.Generator | None,
+    checks: bool = True,
 ) -> tuple[dict[str, CellCounts], list[Finding]]:
     """The cells' frequencies with credibility. With ``rng``, the target's factors are drawn and then taken as known."""
     codes, members = pd.factorize(data.members["member"])
@@ -110,8 +111,17 @@ def with_own_rates(
         name: CredibleCounts(base, effects, k, members, factors[k], doubts[k])
         for k, (name, base) in enumerate(counters.items())
     }
-    if at < 0:
-        return dict(credible), []
+    message = (
+        "The search for the spread between members' rates did not converge in this cell, so the weight of the "
+        "target's own record and the spread of its yearly count may be wrong. Merge thin cells, or compare with "
+        "credibility off."
+    )
+    findings = [
+        Finding("warning", "credibility-not-converged", message, cell=list(counters)[k])
+        for k in effects.unconverged
+    ]
+    if at < 0 or not checks:
+        return dict(credible), findings
     rates = [base.target_law(target).mean() for base in counters.values()]
     overall = float(np.average(factors[:, at], weights=np.add(rates, 1e-300)))
     by_cell = span_of(f"{factors[:, at].min():.3g}", f"{factors[:, at].max():.3g}")
@@ -120,4 +130,4 @@ def with_own_rates(
         + f" ({by_cell} in the single cells)" * (len(rates) > 1)
         + f". Beyond their traits, the members' rates have a relative deviation of {np.sqrt(effects.variance):.2g}."
     )
-    return dict(credible), [Finding("info", "credibility", message, figure=overall)]
+    return dict(credible), [*findings, Finding("info", "credibility", message, figure=overall)]

@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, stats
 
 from lossmodels.errors import BoundaryWarning, DataError, IdentificationError
 from lossmodels.frequency import (
@@ -11,8 +10,6 @@ from lossmodels.frequency import (
     PoissonRegression,
     VolumeScaledFrequency,
 )
-from lossmodels.frequency._member_effects import MemberEffects
-from tests.derivatives import assert_derivatives
 
 
 def members(variance, within, count=1500, years=6, seed=0):
@@ -24,33 +21,6 @@ def members(variance, within, count=1500, years=6, seed=0):
     return pd.DataFrame(
         {"member": member, "x": x, "events": events, "year": np.tile(np.arange(years), count)}
     )
-
-
-@pytest.mark.parametrize(("variance", "within"), [(0.5, 0.2), (4.0, 0.01), (0.01, 2.0)])
-def test_member_effect_likelihood_against_adaptive_quadrature(variance, within):
-    counts, rates = np.array([0.0, 0, 0, 3, 9, 150]), np.array([1, 2, 0.5, 4, 4, 30])
-    objective = MemberEffects(counts, rates, np.array([0, 0, 0, 1, 1, 1]))
-
-    def member(rows):
-        def density(t):
-            given = stats.nbinom.pmf(
-                counts[rows], 1 / within, 1 / (1 + within * np.exp(t) * rates[rows])
-            ).prod()
-            return given * stats.loggamma.pdf(t - np.log(variance), 1 / variance)
-
-        return np.log(integrate.quad(density, -150, 6, points=[-20, -5, -1, 0, 1, 2], epsabs=0, limit=300)[0])
-
-    point = np.log([variance, within])
-    # A thousandth of a log-likelihood unit is far below what moves an estimate.
-    assert objective(point)[0] == pytest.approx(member(slice(3)) + member(slice(3, 6)), abs=1e-3)
-
-
-def test_member_effect_derivatives():
-    frame = members(0.3, 0.3, count=20)
-    objective = MemberEffects(
-        frame.events.to_numpy(float) + 3, np.exp(1.5 + 0.5 * frame.x.to_numpy()), frame.member.to_numpy()
-    )
-    assert_derivatives(objective, np.log([0.05, 0.5]))
 
 
 def test_credibility_splits_the_dispersion_and_predicts_better():

@@ -16,7 +16,7 @@ from lossmodels.frequency._shared_credibility import RateEffects, rate_effects
 from lossmodels.pipeline._api import fits_of
 from lossmodels.scaling._member_shifts import LogLosses, member_shifts
 from lossmodels.severity import AveragedSeverity
-from tests.consortia import SMALL, TARGET, codes, fitted, small_data
+from tests.consortia import SMALL, TARGET, chain, codes, fitted, small_data
 from validation import own_record
 
 CREDIBLE = {"credibility": "shared", "severity_credibility": True, "cells": "event_type"}
@@ -153,3 +153,15 @@ def test_credibility_has_nothing_to_weigh_for_one_bank_or_for_given_values():
     assert_allclose(fitted(**alone, **both).predict(), fitted(**alone).predict())
     stranger = {"target": {"assets": 2e10}, "floor": 2e4}
     assert_allclose(fitted(**stranger, **both).predict(), fitted(**stranger).predict())
+
+
+def test_a_search_for_the_spread_that_stops_short_is_a_warning(monkeypatch):
+    def warned():
+        with holding():
+            model = chain(credibility="shared", cells="event_type").fit(small_data(), target=TARGET)
+        return {f.cell for f in model.findings_ if f.code == "credibility-not-converged"}, set(model.cells_)
+
+    assert not warned()[0]
+    monkeypatch.setattr("lossmodels.frequency._shared_credibility._MOST_STEPS", 1)
+    named, cells = warned()
+    assert named == cells
