@@ -72,9 +72,12 @@ def _sample(rows: pd.DataFrame) -> Losses:
     return Losses.of(rows["loss"], rows["threshold"], rows["censored"])
 
 
-def _merges(fits: Fits, by_cell: dict[str, pd.DataFrame]) -> pd.DataFrame:
+def _merges(fits: Fits, losses: pd.DataFrame, cells: dict[str, Array]) -> pd.DataFrame:
     """Pairs that differ in one column. Of very many, those whose medians are nearest."""
-    medians = {name: np.log(rows["loss"].median()) for name, rows in by_cell.items() if len(rows) >= _FEWEST}
+    sample, strata = _sample(losses), losses["stratum"].to_numpy()
+    medians = {
+        name: np.log(np.median(sample.amounts[at])) for name, at in cells.items() if len(at) >= _FEWEST
+    }
     labels = {name: fits.cells[name].labels for name in medians}
     pairs = [
         (a, b)
@@ -83,8 +86,8 @@ def _merges(fits: Fits, by_cell: dict[str, pd.DataFrame]) -> pd.DataFrame:
     ]
     table = []
     for a, b in sorted(pairs, key=lambda pair: abs(medians[pair[0]] - medians[pair[1]]))[:_MOST_PAIRS]:
-        rows = pd.concat([by_cell[a], by_cell[b]])
-        test = same_law(_sample(rows), (rows["cell"] == a).to_numpy(), rows["stratum"].to_numpy())
+        rows = np.r_[cells[a], cells[b]]
+        test = same_law(sample.take(rows), np.arange(len(rows)) < len(cells[a]), strata[rows])
         table.append((a, b, len(rows), np.exp(abs(medians[a] - medians[b])), *test))
     return pd.DataFrame(table, columns=["cell", "other", "losses", "ratio", *_TEST])
 
@@ -107,16 +110,20 @@ def _labels(fits: Fits) -> Iterator[tuple[str, Array]]:
             yield name, codes
 
 
-def _by_label(rows: pd.DataFrame, codes: Array) -> tuple[float, ...] | None:
-    counts = pd.Series(codes[codes >= 0]).value_counts().head(_MOST_LABELS)
-    kept = np.isin(codes, counts.index[counts >= _FEWEST])
-    rows, codes = rows[kept], codes[kept]
-    ranges = rows["loss"].groupby(codes).agg(["min", "median", "max"]).sort_values("min")
-    # Labels whose losses never overlap are bands of the amount itself.
-    if len(ranges) < 2 or (ranges["min"].to_numpy()[1:] >= ranges["max"].to_numpy()[:-1]).all():
+def _by_label(losses: Losses, strata: Array, codes: Array) -> tuple[float, ...] | None:
+    labels, first, counts = np.unique(codes[codes >= 0], return_index=True, return_counts=True)
+    commonest = np.lexsort((first, -counts))[:_MOST_LABELS]
+    if len(labels := labels[commonest[counts[commonest] >= _FEWEST]]) < 2:
         return None
-    test = same_law(_sample(rows), codes, rows["stratum"].to_numpy())
-    return len(rows), ranges["median"].max() / ranges["median"].min(), *test
+    ranges = sorted(
+        (each.min(), np.median(each), each.max()) for each in (losses.amounts[codes == k] for k in labels)
+    )
+    least, medians, most = np.transpose(ranges)
+    # Labels whose losses never overlap are bands of the amount itself.
+    if (least[1:] >= most[:-1]).all():
+        return None
+    kept = np.isin(codes, labels)
+    return kept.sum(), medians.max() / medians.min(), *same_law(losses.take(kept), codes[kept], strata[kept])
 
 
 def _at_one_level(fits: Fits, losses: pd.DataFrame) -> pd.DataFrame:
@@ -142,14 +149,15 @@ def _at_one_level(fits: Fits, losses: pd.DataFrame) -> pd.DataFrame:
     return losses[~losses["source"].isin(public)] if public else losses
 
 
-def _splits(fits: Fits, losses: pd.DataFrame, by_cell: dict[str, pd.DataFrame]) -> pd.DataFrame:
+def _splits(fits: Fits, losses: pd.DataFrame, cells: dict[str, Array]) -> pd.DataFrame:
+    sample, strata = _sample(losses), losses["stratum"].to_numpy()
     table = [
         (cell, column, *test)
         for column, codes in _labels(fits)
-        for cell, rows in by_cell.items()
-        if (test := _by_label(rows, codes[rows.index]))
+        for cell, at in cells.items()
+        if (test := _by_label(sample.take(at), strata[at], codes[losses.index[at]]))
     ]
-    if max(map(len, by_cell.values())) >= FEWEST_FOR_HAZARD:
+    if max(map(len, cells.values())) >= FEWEST_FOR_HAZARD:
         for cell, rows in _at_one_level(fits, losses).groupby("cell"):
             *latent, fall = one_population(_sample(rows))
             table.append((cell, "", len(rows), fall, *latent))
@@ -234,11 +242,11 @@ def cell_tests(model: LossModel) -> CellTests:
     'desk'
     """
     fits = fits_of(fitted_chain(model, None, None))
-    by_cell = dict(list((losses := _all_losses(fits)).groupby("cell")))
+    cells = dict(sorted((losses := _all_losses(fits)).groupby("cell").indices.items()))
     merges, splits = (
         table.dropna(subset="p_value")
         .sort_values("p_value", kind="stable", ignore_index=True)
         .assign(adjusted_p_value=lambda each: holm(each["p_value"]))
-        for table in (_merges(fits, by_cell), _splits(fits, losses, by_cell))
+        for table in (_merges(fits, losses, cells), _splits(fits, losses, cells))
     )
     return CellTests(merges, splits, _merge_findings(merges) + _split_findings(splits, fits.cells))

@@ -31,12 +31,25 @@ def _at_risk(losses: Losses, within: Array, strata: Array) -> Array:
     )
 
 
+def _small_sample_excess(within: Array, seen: Array, strata: Array) -> float:
+    """By how much the mean likelihood ratio of groups with one law exceeds its degrees of freedom.
+
+    The form is that of Williams's correction of the G-test. The coefficients are rounded from simulations of 2 to 12
+    groups of 15 to 200 losses in 1 to 30 strata. Only a stratum that holds several groups compares any.
+    """
+    stratum = np.unique(strata, return_inverse=True)[1]
+    mixed = np.count_nonzero([np.bincount(stratum, each) for each in within], axis=0) > 1
+    counts = np.count_nonzero(within & seen & mixed[stratum], axis=1)
+    groups, total = len(counts := counts[counts > 0]), counts.sum()
+    return float(2 * (np.sum(1 / counts) - 1 / total) + (groups - 1) * (groups - 2) / total)
+
+
 def same_law(losses: Losses, groups: Array, strata: Array) -> tuple[float, int, float]:
     """The statistic, degrees of freedom and p-value of a test that the groups share one law in each stratum.
 
     It is the likelihood-ratio test of a stratified Cox model, with Breslow's rule for ties. Each group's hazard has a
     level and a slope in the loss's rank, so that it sees laws that differ in spread too. The log-rank test, its score
-    form, rejects too often where one group is small.
+    form, rejects too often where one group is small. So does the plain ratio, hence its Bartlett correction.
     """
     within, seen = groups == np.unique(groups)[:, None], ~losses.censored
     at_risk, hits = _at_risk(losses, within, strata), within[:, seen]
@@ -59,7 +72,8 @@ def same_law(losses: Losses, groups: Array, strata: Array) -> tuple[float, int, 
         return np.log(totals).sum() - effects[hits].sum(), gradient
 
     best = optimize.minimize(negative_loglik, np.zeros(degrees := int(kept.sum())), jac=True, tol=1e-3)
-    return (statistic := max(-2 * float(best.fun), 0.0)), degrees, float(special.chdtrc(degrees, statistic))
+    statistic = max(-2 * float(best.fun), 0.0) / (1 + _small_sample_excess(within, seen, strata) / degrees)
+    return statistic, degrees, float(special.chdtrc(degrees, statistic))
 
 
 def _binned_hazard(losses: Losses) -> tuple[Array, Array, Array]:

@@ -12,7 +12,7 @@ from statsmodels.stats.multitest import multipletests
 from lossmodels.data import LossData
 from lossmodels.diagnostics import cell_tests, challenge
 from lossmodels.diagnostics._challenge import count_test, size_test
-from lossmodels.diagnostics._hazards import one_population, same_law
+from lossmodels.diagnostics._hazards import _small_sample_excess, one_population, same_law
 from lossmodels.diagnostics._samples import Losses
 from lossmodels.diagnostics._verdict import holm
 from lossmodels.distributions import Lognormal, NegativeBinomial, Poisson
@@ -57,10 +57,33 @@ def test_the_comparison_of_groups_is_a_stratified_cox_model():
         rows += [(number, j == at, groups[j], groups[j] * rank) for j in risk]
     sets, status, *terms = np.array(rows, dtype=float).T
     model = PHReg(np.ones(len(rows)), np.transpose(terms), status, strata=sets)
-    expected = 2 * (model.fit().llf - model.loglike(np.zeros(2)))
+    counts = np.bincount(groups[~censored])
+    bartlett = 1 + (1 / counts).sum() - 1 / counts.sum()
+    expected = 2 * (model.fit().llf - model.loglike(np.zeros(2))) / bartlett
     assert same_law(Losses.of(amounts, cuts, censored), groups, strata)[:2] == pytest.approx(
         (expected, 2), abs=1e-4
     )
+
+
+def test_many_small_groups_with_one_law_have_the_chi_square_s_mean():
+    rng, groups, ratios = np.random.default_rng(0), np.arange(120) % 8, []
+    for _ in range(400):
+        cuts = rng.choice([0, 0.5, 1.5], 120)
+        losses = Losses.of(cuts + rng.exponential(size=120), cuts)
+        statistic, degrees, _ = same_law(losses, groups, rng.integers(3, size=120))
+        ratios.append(statistic / degrees)
+    assert np.mean(ratios) == pytest.approx(
+        1, abs=0.06
+    )  # Three standard errors. The plain ratio is a tenth larger.
+
+
+def test_a_stratum_with_one_group_does_not_shrink_the_small_sample_correction():
+    amounts, groups = np.random.default_rng(0).lognormal(size=330), np.r_[np.arange(30) % 2, np.zeros(300)]
+    seen, strata = np.ones(330, bool), np.arange(330) >= 30
+    within = groups == np.arange(2)[:, None]
+    assert _small_sample_excess(within, seen, strata) == pytest.approx(2 * (2 / 15 - 1 / 30))
+    # With each group in a stratum of its own, nothing is compared.
+    assert same_law(Losses.of(amounts), groups, groups)[1] == 0
 
 
 @given(st.integers(0, 1000), st.floats(-6, 6))
