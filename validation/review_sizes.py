@@ -5,14 +5,15 @@ Usage: python -m validation.review_sizes [SAMPLES]
 
 import sys
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from lossmodels.data import LossData
 from lossmodels.diagnostics import cell_tests, challenge
+from lossmodels.diagnostics._parallel import run_all
 from lossmodels.distributions import Burr, Lognormal, SizeLaw, Weibull
-from lossmodels.errors._api import holding
 from lossmodels.frequency import PoissonRegression
 from lossmodels.pipeline import LossModel
 from lossmodels.scaling import LogSizeRegression
@@ -22,7 +23,7 @@ from validation._table import Check, report
 LAWS = {"lognormal": Lognormal(9.5, 1.8), "Burr": Burr(2.2, 0.8, 5e4), "Weibull": Weibull(0.4, 3e4)}
 #: Four cells with one law of size, and unequal rates.
 CELLS = {("Retail", kind): (rate, 1.0) for kind, rate in zip("ABCD", (1.0, 0.7, 0.5, 0.3), strict=True)}
-MEMBERS, TARGET = 10, "Bank 7"
+MEMBERS, TARGET, BLOCK = 10, "Bank 7", 150
 STEPS = {
     "scaling": LogSizeRegression("log(assets)", truncation="threshold"),
     "frequency": PoissonRegression("log(assets)"),
@@ -59,7 +60,9 @@ def review(law: SizeLaw, seed: int) -> dict[str, list[bool]]:
 
 def sizes(samples: int) -> Iterator[Check]:
     for number, (name, law) in enumerate(LAWS.items()):
-        reviews = [review(law, number * samples + k) for k in range(samples)]
+        # The laws take turns at blocks of seeds, so that a larger study holds the samples of a smaller one.
+        seeds = [BLOCK * (k // BLOCK * len(LAWS) + number) + k % BLOCK for k in range(samples)]
+        reviews = run_all(partial(review, law), seeds, n_jobs=-1)
         for test in reviews[0]:
             share = np.mean([rejected for each in reviews for rejected in each[test]])
             yield Check(f"{name}: {test}", share, 0.05, 0.05 if test.startswith("any") else 0.02)
@@ -72,17 +75,18 @@ def one_bank(draw: Callable[[np.random.Generator, int], np.ndarray], count: int,
     return LossModel().fit(LossData(events, threshold=5000))
 
 
-def powers(samples: int) -> Iterator[Check]:
+def finds_mixture(seed: int) -> bool:
     def mixture(rng: np.random.Generator, size: int) -> np.ndarray:
         return rng.lognormal(np.where(rng.random(size) < 0.2, 13, 9.5))
 
-    found = [
-        cell_tests(one_bank(mixture, 400, seed)).findings[0].level == "warning" for seed in range(samples)
-    ]
+    return cell_tests(one_bank(mixture, 400, seed)).findings[0].level == "warning"
+
+
+def powers(samples: int) -> Iterator[Check]:
+    found = run_all(finds_mixture, range(samples), n_jobs=-1)
     yield Check("found: a fifth of 400 losses are 30 times as large", np.mean(found), 0.8, 0, or_higher=True)
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 150
-    with holding():
-        report([*sizes(count), *powers(count // 2)])
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 360
+    report([*sizes(count), *powers(count // 2)])

@@ -6,11 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from lossmodels.diagnostics._parallel import run_all
 from lossmodels.scaling._size_questions import SizeQuestions
 from validation._scaling_truths import Pool, pareto, size_rows
 from validation._table import Check, report
 
-SAMPLES, FEWER = 400, 80
+#: Each seed gives SAMPLES pools of every true model. The band and the false models take FEWER.
+SEEDS, SAMPLES, FEWER = 4, 400, 80
 TESTS = ("size matters", "one factor", "same over years", "same across cells")
 TRUE = {
     "lognormal": Pool(rate=3),
@@ -29,7 +31,8 @@ def _rejections(sized: SizeQuestions, asked: SizeQuestions) -> list[bool]:
     return [p is not None and p < 0.05 for p in (sized.size_matters(), *(p for p, _ in others))]
 
 
-def sizes(name: str, pool: Pool, rng: np.random.Generator) -> Iterator[Check]:
+def sizes(pool: Pool, rng: np.random.Generator) -> list[float]:
+    """How often each test rejects, and then how often the band covers."""
     rejected, covered = [], []
     for sample in range(SAMPLES):
         rows = size_rows(pool.simulate(rng)[0])
@@ -40,20 +43,32 @@ def sizes(name: str, pool: Pool, rng: np.random.Generator) -> Iterator[Check]:
         if sample < FEWER:
             table = asked.by_threshold()
             covered += list((table["lower"] < pool.exponent) & (table["upper"] > pool.exponent))
-    print(f"{name}: rejections {np.mean(rejected, axis=0)}, band covers {np.mean(covered):.1%}", flush=True)
-    for test, rate in zip(TESTS, np.mean(rejected, axis=0), strict=True):
-        yield Check(f"{name}: size of {test}", rate, 0.05, 0.02 + 1e-9)
+    return [*np.mean(rejected, axis=0), np.mean(covered)]
 
 
-def powers(name: str, pool: Pool, tests: tuple[int, ...], rng: np.random.Generator) -> Iterator[Check]:
+def powers(pool: Pool, rng: np.random.Generator) -> list[float]:
     asked = (SizeQuestions(size_rows(pool.simulate(rng)[0]), rng) for _ in range(FEWER))
-    rates = np.mean([_rejections(each, each) for each in asked], axis=0)
-    print(f"{name}: rejections {rates}", flush=True)
-    for k in tests:
-        yield Check(f"{name}: power of {TESTS[k]}", rates[k], 0.5, 0, or_higher=True)
+    return list(np.mean([_rejections(each, each) for each in asked], axis=0))
+
+
+def shares(seed: int) -> dict[str, list[float]]:
+    rng = np.random.default_rng(seed)
+    true = {name: sizes(pool, rng) for name, pool in TRUE.items()}
+    return true | {name: powers(pool, rng) for name, (pool, _) in FALSE.items()}
+
+
+def checks(by_seed: list[dict[str, list[float]]]) -> Iterator[Check]:
+    means = {name: np.mean([each[name] for each in by_seed], axis=0) for name in by_seed[0]}
+    for name in TRUE:
+        *rates, covered = means[name]
+        print(f"{name}: the band covers {covered:.1%}")
+        for test, rate in zip(TESTS, rates, strict=True):
+            yield Check(f"{name}: size of {test}", rate, 0.05, 0.02 + 1e-9)
+    for name, (_, tests) in FALSE.items():
+        print(f"{name}: rejections {means[name].round(3)}")
+        for k in tests:
+            yield Check(f"{name}: power of {TESTS[k]}", means[name][k], 0.5, 0, or_higher=True)
 
 
 if __name__ == "__main__":
-    rng = np.random.default_rng(0)
-    checks = [check for name, pool in TRUE.items() for check in sizes(name, pool, rng)]
-    report(checks + [check for name, case in FALSE.items() for check in powers(name, *case, rng)])
+    report(checks(run_all(shares, range(SEEDS), n_jobs=-1)))
