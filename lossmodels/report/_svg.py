@@ -43,9 +43,8 @@ _CROSSES = {"x": ([-1, 1, np.nan, -1, 1], [-1, 1, np.nan, 1, -1]), "_": ([-1, 1]
 def _outline(x: Array, y: Array) -> str:
     """A path through the points, which starts afresh after each missing one."""
     drawn = np.isfinite(x) & np.isfinite(y)
-    moves = np.where(np.r_[False, drawn][:-1], "L", "M")
-    steps = zip(moves[drawn].tolist(), x[drawn].tolist(), y[drawn].tolist(), strict=True)
-    return "".join(f"{move}{a:.2f} {b:.2f}" for move, a, b in steps)
+    steps = np.where(np.r_[False, drawn][:-1], "L%.2f %.2f", "M%.2f %.2f")[drawn]
+    return "".join(steps.tolist()) % tuple(np.column_stack([x, y])[drawn].ravel().tolist())
 
 
 def _stroke(path: str, colour: str, width: float, dash: str = "-", alpha: float = 1) -> str:

@@ -100,9 +100,10 @@ def mean_excess(
     rows = []
     grid = _thresholds(thresholds, sample, least=3, most=500)
     for threshold, tail, left_out in _fully_seen(sample, grid, thresholds is not None):
-        mean = np.average(tail.losses, weights=tail.weights)
-        variance = np.average((tail.losses - mean) ** 2, weights=tail.weights) / (tail.total - 1)
-        rows.append((threshold, tail.total, left_out, mean - threshold, np.sqrt(variance)))
+        total = tail.total
+        mean = tail.weights @ tail.losses / total
+        variance = tail.weights @ (tail.losses - mean) ** 2 / total / (total - 1)
+        rows.append((threshold, total, left_out, mean - threshold, np.sqrt(variance)))
     return _table(rows, "left_out", "mean_excess", "std_error")
 
 
