@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from lossmodels import report
-from lossmodels.aggregation import aggregate
+from lossmodels.aggregation import GaussianCopula, MonteCarlo, SingleLoss, aggregate, combine
+from lossmodels.aggregation._api import mixture
 from lossmodels.distributions import GeneralizedPareto, Lognormal, Poisson
 from lossmodels.errors._findings import holding
 from lossmodels.report._text import digits_warranted, rounded
@@ -109,6 +110,35 @@ def test_the_annual_loss_marks_var_and_says_when_es_is_infinite():
         "99.9% VaR: 10,081",
         "99.9% ES: infinite",
     ]
+
+
+def _years():
+    first, second = (
+        aggregate(Poisson(10), Lognormal(9, 2)),
+        aggregate(Poisson(0.3), GeneralizedPareto(0.6, 1e5)),
+    )
+    cells = {"first": first, "second": second}
+    return {
+        "rare": lambda: second,
+        "simulated": lambda: aggregate(
+            Poisson(3), Lognormal(9, 1), MonteCarlo(years=100_000, random_state=0)
+        ),
+        "single loss": lambda: aggregate(Poisson(10), Lognormal(9, 2), SingleLoss()),
+        "comonotone": lambda: combine(cells),
+        "independent": lambda: combine(cells, dependence="independent"),
+        "copula": lambda: combine(cells, dependence=GaussianCopula(0.3, years=100_000, random_state=0)),
+        "mixture": lambda: mixture([first, second]),
+        "mixture of totals": lambda: mixture([combine(cells), first]),
+    }
+
+
+@pytest.mark.parametrize("kind", _years())
+def test_the_annual_loss_curve_is_the_value_at_risk(kind):
+    with holding():
+        year = _years()[kind]()
+        amounts, chances = report.plot_annual_loss(year, ax=axes()).lines[0].get_data()
+        # The curve and the figures come from different grids, each good to 0.1% in ordinary years.
+        assert_allclose(amounts[::3], year.value_at_risk(1 - chances[::3]), rtol=3e-3)
 
 
 def test_a_rootogram_hangs_the_observed_from_the_expected():
