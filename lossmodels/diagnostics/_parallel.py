@@ -1,5 +1,6 @@
 """Many refits through joblib, with the same figures on any number of workers."""
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
@@ -9,11 +10,13 @@ from typing import TypeVar
 from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from threadpoolctl import ThreadpoolController
 
+from lossmodels._utils.memory import release_free_memory
 from lossmodels._utils.progress import progress as progress_bar
 from lossmodels.errors import InputError, ParameterError
 from lossmodels.errors._api import holding
 
 _CONNECT_SECONDS = 5
+_LONG_SECONDS = 1
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
@@ -37,6 +40,7 @@ def single_threaded() -> AbstractContextManager[object]:
 
 def _batch(function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result | Failure]:
     results: list[Result | Failure] = []
+    start = time.monotonic()
     with single_threaded():
         for task in tasks:
             try:
@@ -44,6 +48,9 @@ def _batch(function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Re
                     results.append(function(task))
             except InputError as error:
                 results.append(Failure(str(error)))
+    if time.monotonic() - start > _LONG_SECONDS:
+        # joblib would take what large refits have freed for a leak, and replace the worker with a warning.
+        release_free_memory()
     return results
 
 
