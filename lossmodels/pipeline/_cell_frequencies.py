@@ -23,6 +23,7 @@ from lossmodels.pipeline._frequency import (
     CellCounts,
     Counter,
     ShareOfPool,
+    blank_table,
     choose_frequency,
     count_table,
     frequency_findings,
@@ -68,6 +69,7 @@ def _fit_cell(
     scaled: ScaledData,
     name: str,
     sizes: CellSeverity,
+    blank: pd.DataFrame,
     pooled: Callable[[], Chosen],
     share: float | None,
     errors: bool,
@@ -76,7 +78,7 @@ def _fit_cell(
     counters = [
         Counter.of(candidate, labels, errors=errors) for candidate in recipe.candidates("frequency", name)
     ]
-    table = count_table(scaled.data, sizes.losses, sizes.choice.best, *thresholds, scaled.target.floor)
+    table = count_table(scaled.data, sizes.losses, sizes.choice.best, *thresholds, scaled.target.floor, blank)
     regresses = all(formula_parts(c.estimator) and tags_of(c.estimator).columns for c in counters)
     few = (
         scaled.external is not None
@@ -159,8 +161,8 @@ def fit_frequencies(
         counters = [Counter.of(each, errors=errors) for each in recipe.candidates("frequency", None)]
         return _chosen(recipe, scaled, counters, table)
 
-    shares = _unseen_shares(severities, scaled.target.floor, rng)
+    shares, blank = _unseen_shares(severities, scaled.target.floor, rng), blank_table(scaled.data)
     return {
-        name: _fit_cell(recipe, scaled, name, sizes, pooled, shares.get(name), errors)
+        name: _fit_cell(recipe, scaled, name, sizes, blank, pooled, shares.get(name), errors)
         for name, sizes in tracked(severities.cells.items(), "Frequencies")
     }

@@ -55,7 +55,7 @@ def losses_needed(candidates: list[object]) -> int:
 def _weighted(recipe: Recipe, scaled: ScaledData, name: str) -> pd.DataFrame:
     """Under volume scaling a loss counts by its scaled frequency; the weights sum to the number of losses."""
     (labels, positions), data = scaled.groups[name], scaled.data
-    losses, frequency = scaled.losses.iloc[positions], recipe.candidates("frequency", name)[0]
+    losses, frequency = scaled.losses.take(positions), recipe.candidates("frequency", name)[0]
     if not tags_of(frequency).weights_losses:
         return losses
     if scaled.external is not None:

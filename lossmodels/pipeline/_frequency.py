@@ -1,6 +1,7 @@
 """The frequency step: counts by member-year, with an offset for what each threshold hides."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Protocol, cast
 
 import numpy as np
@@ -46,6 +47,11 @@ def threshold_offsets(law: SizeLaw, thresholds: Array, shares: Array, floor: flo
     )
 
 
+def blank_table(data: LossData) -> pd.DataFrame:
+    """The member-years with no events and no offset."""
+    return data.members.assign(**{EVENTS: 0, OFFSET: 0.0})
+
+
 def count_table(
     data: LossData,
     losses: pd.DataFrame,
@@ -53,19 +59,22 @@ def count_table(
     thresholds: Array,
     shares: Array,
     floor: float,
+    blank: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """The member-years with their events and the offset log S(scaled threshold) - log S(floor) + log exposure.
 
     ``thresholds`` has a row for each kind of event, and S is averaged over the kinds with their ``shares``.
+    Many tables of the same data are made sooner from one `blank_table`.
     """
     start = covered_from(severity)
     thresholds = np.maximum(thresholds, start)
     law = law_from(severity, min(float(thresholds.min()), floor))
     counted = losses["member_row"].to_numpy()[losses["loss"].to_numpy() > start]
     counts = np.bincount(counted[counted >= 0], minlength=len(data.members))
-    return data.members.assign(
-        **{EVENTS: counts, OFFSET: threshold_offsets(law, thresholds, shares, floor) + np.log(data.exposure)}
-    )
+    table = blank_table(data) if blank is None else blank.copy()
+    table[EVENTS] = counts
+    table[OFFSET] = threshold_offsets(law, thresholds, shares, floor) + np.log(data.exposure)
+    return table
 
 
 class CellCounts(Protocol):
@@ -87,6 +96,11 @@ class CellCounts(Protocol):
 
 def target_row(target: Target) -> pd.DataFrame:
     """The count table of one whole year of the target, from the floor up."""
+    return _target_row(target).copy()
+
+
+@lru_cache(maxsize=1)
+def _target_row(target: Target) -> pd.DataFrame:
     member = {"member": "(no member)"} if target.member is None else {}
     return pd.DataFrame([target.profile | member | {EVENTS: 0, OFFSET: 0.0}], index=["of the target"])
 

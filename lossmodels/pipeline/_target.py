@@ -14,7 +14,7 @@ from lossmodels.distributions._api import NON_NEGATIVE, checked
 from lossmodels.errors import DataError, ParameterError
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Target:
     """A ``profile`` of traits, its ``member`` if any, and the ``floor`` from which capital counts losses."""
 
