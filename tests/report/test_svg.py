@@ -1,5 +1,6 @@
 """The page's pictures, read back as a reader would read them, and beside Matplotlib's drawing of the same panels."""
 
+import io
 import re
 from datetime import datetime
 from xml.etree import ElementTree
@@ -11,9 +12,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.dates import num2date
 from matplotlib.figure import Figure
+from matplotlib.image import imread
 from numpy.testing import assert_allclose
 
-from lossmodels.report._axes import on_axes
+from lossmodels.report._axes import as_png, on_axes
 from lossmodels.report._layout import frames, legend_corner, legend_size
 from lossmodels.report._panel import (
     BLUE,
@@ -167,3 +169,14 @@ def test_dates_stay_dates_on_matplotlib():
     axis, places = time_axis(pd.date_range("2024-02-28", periods=3, tz="Asia/Tokyo"))
     ax = on_axes(Panel("", axis, Axis(), [Line(places, [1, 2, 3], BLUE)]), Figure().subplots())
     assert [f"{day:%d %b}" for day in num2date(ax.lines[0].get_xdata())] == ["28 Feb", "29 Feb", "01 Mar"]
+
+
+@pytest.mark.filterwarnings("ignore:Data has no positive values")
+@pytest.mark.parametrize("scale", ["linear", "log"])
+def test_a_bitmap_is_drawn_of_nothing_of_one_value_and_of_zeros(scale):
+    axis = Axis(scale=scale)
+    cases = ([], [5.0], [0.0], [np.nan, np.inf], [0.0, 3.0], [1e-30, 1e30])
+    panels = [Panel("", axis, axis, [Line(values, values, BLUE, "A line", marker="o")]) for values in cases]
+    bitmap = imread(io.BytesIO(as_png(Picture([*panels, None], columns=3, height=2))))
+    assert bitmap.shape[:2] == (900, 1440)
+    assert bitmap[:600].min() == 0 and bitmap[620:].min() == 1
