@@ -37,6 +37,9 @@ class Pool:
     #: What a year, and the second cell, add to the exponent.
     by_year: float = 0.0
     by_cell: float = 0.0
+    #: The deviations of each member's own yearly trend in its log losses, and of each member-year's own effect.
+    own_trend: float = 0.0
+    own_year: float = 0.0
 
     def simulate(self, rng: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Events and member-years, over eight years."""
@@ -54,6 +57,9 @@ class Pool:
             + exponent * z[rows]
             + self.effect * effect[member[rows]]
         )
+        if self.own_trend or self.own_year:
+            trends = self.own_trend * rng.standard_normal(self.members)[member] * (year - 3.5)
+            logs += (trends + self.own_year * rng.standard_normal(len(year)))[rows]
         events = members.iloc[rows].assign(loss=np.exp(logs), kind=np.array(["a", "b"])[cell])
         return events[events["loss"] >= events["threshold"]].reset_index(drop=True), members
 

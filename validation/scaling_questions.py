@@ -19,6 +19,11 @@ TRUE = {
     "Pareto tail": Pool(pareto, rate=3),
     "three of 15 members dominate": Pool(members=15, growth=1, rate=4, effect=0.4),
 }
+#: More true models for the test over the years, which learns from all members how far their trends differ.
+WANDERING = {
+    "members have trends of their own": Pool(own_trend=0.08),
+    "member-years have effects of their own": Pool(own_year=0.4),
+}
 #: Each departure, and the tests that should see it.
 FALSE = {
     "tail index rises with size": (Pool(partial(pareto, rise=0.15), exponent=0), (0, 1)),
@@ -51,10 +56,16 @@ def powers(pool: Pool, rng: np.random.Generator) -> list[float]:
     return list(np.mean([_rejections(each, each) for each in asked], axis=0))
 
 
+def size_over_years(pool: Pool, rng: np.random.Generator) -> float:
+    asked = (SizeQuestions(size_rows(pool.simulate(rng)[0]), rng) for _ in range(SAMPLES))
+    return float(np.mean([each.same_over_years()[0] < 0.05 for each in asked]))
+
+
 def shares(seed: int) -> dict[str, list[float]]:
     rng = np.random.default_rng(seed)
     true = {name: sizes(pool, rng) for name, pool in TRUE.items()}
-    return true | {name: powers(pool, rng) for name, (pool, _) in FALSE.items()}
+    false = {name: powers(pool, rng) for name, (pool, _) in FALSE.items()}
+    return true | false | {name: [size_over_years(pool, rng)] for name, pool in WANDERING.items()}
 
 
 def checks(by_seed: list[dict[str, list[float]]]) -> Iterator[Check]:
@@ -64,6 +75,8 @@ def checks(by_seed: list[dict[str, list[float]]]) -> Iterator[Check]:
         print(f"{name}: the band covers {covered:.1%}")
         for test, rate in zip(TESTS, rates, strict=True):
             yield Check(f"{name}: size of {test}", rate, 0.05, 0.02 + 1e-9)
+    for name in WANDERING:
+        yield Check(f"{name}: size of same over years", means[name][0], 0.05, 0.02 + 1e-9)
     for name, (_, tests) in FALSE.items():
         print(f"{name}: rejections {means[name].round(3)}")
         for k in tests:

@@ -85,17 +85,12 @@ _OPTIONS = WeakKeyDictionary[type, tuple[str, ...]]()
 class SummarisedEstimator(BaseEstimator):
     """An estimator that a notebook shows by its summary once it is fitted."""
 
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The estimator's options by name, and with ``deep`` those of the estimators among them."""
+    @classmethod
+    def _get_param_names(cls) -> list[str]:
         # scikit-learn reads the constructor's signature anew each time, which takes a tenth of a refit.
-        if (names := _OPTIONS.get(type(self))) is None:
-            names = _OPTIONS[type(self)] = tuple(super().get_params(deep=False))
-        own = {name: getattr(self, name) for name in names}
-        return (
-            super().get_params()
-            if deep and any(hasattr(each, "get_params") for each in own.values())
-            else own
-        )
+        if cls not in _OPTIONS:
+            _OPTIONS[cls] = tuple(super()._get_param_names())
+        return list(_OPTIONS[cls])
 
     def _repr_mimebundle_(self, **options: object) -> dict[str, str]:
         if not self.__sklearn_is_fitted__():

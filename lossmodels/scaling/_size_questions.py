@@ -10,6 +10,7 @@ from lossmodels._utils.arrays import Array
 from lossmodels.errors import IdentificationError
 from lossmodels.scaling._cluster_scores import Addition, ClusterScores
 from lossmodels.scaling._hazard import Directions, HazardRegression, Spells
+from lossmodels.scaling._member_trends import trend_within_members
 
 FEWEST_MEMBERS, FEWEST_LOSSES, _MOST_CELLS = 6, 50, 12
 # A member that is expected to have this many losses counts half as much for each, since they share its effect.
@@ -121,7 +122,11 @@ class SizeQuestions:
         """Against a constant exponent; and its change in a year."""
         fit, scores = self._full
         (added,) = scores.additions(fit.at_maximum.shift.times(self.size * self.years))
-        return self._test(scores, [added]), 0.0 if added is None else added.estimate
+        if added is None:
+            return None, 0.0
+        between = scores.p_value([added], self.rng), added.estimate
+        rows = self.spells.weights, self.member, self.years[:, 0], self.size[:, 0]
+        return trend_within_members(fit.at_maximum.shift, *rows, added.information.sum() / 2) or between
 
     def same_across_cells(self) -> tuple[float | None, pd.Series]:
         """Against one exponent for all cells; and how far each cell's lies from it."""
