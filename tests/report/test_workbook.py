@@ -5,6 +5,7 @@ import io
 import numpy as np
 import openpyxl
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from python_calamine import CalamineWorkbook
@@ -49,8 +50,8 @@ def test_a_long_table_says_where_it_is_cut(monkeypatch):
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)
-@given(st.text(st.characters(), min_size=1), st.floats(allow_nan=False, allow_infinity=False))
-def test_any_text_and_any_number_come_back_whole(text, number):
+@given(st.text(st.characters(), min_size=1), st.floats(-1e300, 1e300))
+def test_any_text_comes_back_whole_and_any_number_to_excels_15_digits(text, number):
     content = as_workbook({"t": pd.DataFrame({"text": pd.Series([text], dtype=object), "number": number})})
     rows = CalamineWorkbook.from_filelike(io.BytesIO(content)).get_sheet_by_name("t").to_python()
-    assert rows[1] == [printable(text), number]
+    assert rows[1] == [printable(text), pytest.approx(number, rel=1e-15, abs=0)]

@@ -6,11 +6,13 @@ from functools import partial
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate
+from scipy import integrate, linalg, stats
+from statsmodels.regression.linear_model import WLS
 
 from lossmodels.errors import InputError
 from lossmodels.errors._findings import holding
 from lossmodels.report import write_results
+from lossmodels.scaling import _member_trends
 from lossmodels.scaling._hazard import _one_stratum
 from lossmodels.scaling._size_questions import SizeQuestions
 from lossmodels.study import _size_answers, run_study
@@ -184,3 +186,32 @@ def test_a_variant_with_the_same_scaling_keeps_the_verdicts_but_not_their_capita
     assert "capital" not in ours["message"] and codes(run)["scaling-one-factor"].message.startswith(
         ours["message"]
     )
+
+
+def test_the_members_trends_are_weighed_as_by_weighted_least_squares_at_the_likeliest_variance():
+    rng = np.random.default_rng(0)
+    size, information = rng.standard_normal(30), rng.lognormal(5, 1, 30)
+    trends = 0.05 * size + rng.normal(0, np.sqrt(0.01 + 1 / information))
+    design = np.column_stack([np.ones(30), size])
+
+    def restricted_loglik(variance):
+        # The density of the contrasts that the two coefficients leave untouched.
+        contrasts = linalg.null_space(design.T).T
+        covariance = contrasts * (variance + 1 / information) @ contrasts.T
+        return stats.multivariate_normal(cov=covariance).logpdf(contrasts @ trends)
+
+    variance = max(_member_trends._VARIANCES / information.mean(), key=restricted_loglik)
+    theirs = WLS(trends, design, 1 / (variance + 1 / information)).fit()
+    assert variance > 0
+    assert_allclose(
+        _member_trends._meta_regression(trends, information, size), [theirs.pvalues[1], theirs.params[1]]
+    )
+
+
+@pytest.mark.parametrize("years_each", [1, 2])
+def test_a_trend_is_found_between_members_where_each_is_seen_only_briefly(years_each):
+    rng = np.random.default_rng(0)
+    events = Pool(members=400, by_year=0.08).simulate(rng)[0]
+    brief = events[(events["year"] - 2018) // years_each == events["member"] % (8 // years_each)]
+    p_value, change = SizeQuestions(size_rows(brief), rng).same_over_years()
+    assert p_value < 0.01 and change == pytest.approx(0.08, abs=0.04)
