@@ -12,7 +12,7 @@ from statsmodels.regression.linear_model import WLS
 from lossmodels.errors import InputError
 from lossmodels.errors._findings import holding
 from lossmodels.report import write_results
-from lossmodels.scaling import _member_trends
+from lossmodels.scaling import _member_trends, _size_questions
 from lossmodels.scaling._hazard import _one_stratum
 from lossmodels.scaling._size_questions import SizeQuestions
 from lossmodels.study import _size_answers, run_study
@@ -208,10 +208,10 @@ def test_the_members_trends_are_weighed_as_by_weighted_least_squares_at_the_like
     )
 
 
-@pytest.mark.parametrize("years_each", [1, 2])
-def test_a_trend_is_found_between_members_where_each_is_seen_only_briefly(years_each):
-    rng = np.random.default_rng(0)
-    events = Pool(members=400, by_year=0.08).simulate(rng)[0]
-    brief = events[(events["year"] - 2018) // years_each == events["member"] % (8 // years_each)]
-    p_value, change = SizeQuestions(size_rows(brief), rng).same_over_years()
-    assert p_value < 0.01 and change == pytest.approx(0.08, abs=0.04)
+@pytest.mark.parametrize(("years_each", "within"), [(1, False), (2, False), (8, True)])
+def test_members_seen_only_briefly_are_compared_with_each_other(years_each, within, monkeypatch):
+    events = Pool(members=200).simulate(np.random.default_rng(0))[0]
+    rows = size_rows(events[(events["year"] - 2018) // years_each == events["member"] % (8 // years_each)])
+    answer = SizeQuestions(rows, np.random.default_rng(0)).same_over_years()
+    monkeypatch.setattr(_size_questions, "trend_within_members", lambda *given: None)
+    assert (answer != SizeQuestions(rows, np.random.default_rng(0)).same_over_years()) == within
