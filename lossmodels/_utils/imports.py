@@ -90,3 +90,12 @@ def loading() -> Iterator[None]:
         gc.freeze()
         if was_on:
             gc.enable()
+
+
+@contextmanager
+def loading_library() -> Iterator[None]:
+    """For this package's first imports in a process of its own: a command, or a worker."""
+    with loading():
+        # scikit-learn's base classes bring these with them, and do not use them.
+        import_without("sklearn.base", "scipy.stats", "numpy.f2py", "numpy.testing")
+        yield

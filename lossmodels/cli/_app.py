@@ -1,15 +1,14 @@
 """The commands and their flags. The library is imported inside each command, so that --help is quick."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import lossmodels
-from lossmodels._utils.imports import import_without, loading, seldom_collecting
+from lossmodels._utils.imports import loading_library, seldom_collecting
 from lossmodels.errors import InputError
 from lossmodels.errors._api import holding
 
@@ -49,14 +48,6 @@ def _version(asked: bool) -> None:
         raise typer.Exit
 
 
-@contextmanager
-def _loading_library() -> Iterator[None]:
-    with loading():
-        # scikit-learn's base classes bring these with them, and do not use them.
-        import_without("sklearn.base", "scipy.stats", "numpy.f2py", "numpy.testing")
-        yield
-
-
 @app.callback()
 def _options(
     version: Annotated[
@@ -69,7 +60,7 @@ def _options(
 @app.command()
 def demo(out: Out = Path("lossmodels-demo"), jobs: Jobs = 1, docx: Docx = False) -> None:
     """Run a simulated bank, and print the estimate beside its known truth."""
-    with _loading_library():
+    with loading_library():
         from lossmodels.cli._demo import run_demo
 
     run_demo(out, jobs, docx)
@@ -93,7 +84,7 @@ def run(
     from lossmodels.report._api import check_folder
 
     check_folder(out)
-    with _loading_library():
+    with loading_library():
         from lossmodels.cli._terminal import show_findings, show_study
         from lossmodels.diagnostics import cluster
         from lossmodels.report import write_results
@@ -133,7 +124,7 @@ def init(
     sheet: Sheet = None,
 ) -> None:
     """Look at your files, and write a commented study file. What they leave open is marked FILL IN."""
-    with _loading_library():
+    with loading_library():
         from lossmodels.cli._terminal import show_written
         from lossmodels.study._api import write_study
 
@@ -154,7 +145,7 @@ def init(
 @app.command()
 def check(study: StudyFile, data_dir: DataDir = None) -> None:
     """Report on a study's data, without fitting anything."""
-    with _loading_library():
+    with loading_library():
         from lossmodels.cli._terminal import show_check
         from lossmodels.study._api import check_study
 
@@ -219,7 +210,7 @@ def market(
     sheet: Sheet = None,
 ) -> None:
     """VaR, ES and EVaR of a price file, their backtests, and portfolios of least risk."""
-    with _loading_library():
+    with loading_library():
         from lossmodels.cli._terminal import show_market
         from lossmodels.report._api import write_market
         from lossmodels.study._api import MarketOptions, run_market

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs, parallel_config
@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 from lossmodels._utils.memory import release_free_memory
 from lossmodels._utils.progress import progress as progress_bar
+from lossmodels._utils.shipping import Shipped
 from lossmodels.errors import InputError, ParameterError
 from lossmodels.errors._api import holding
 
@@ -74,8 +75,9 @@ def run_all(
     if n_jobs == 0:
         raise ParameterError("n_jobs cannot be 0. Give a number of workers, or -1 for every core.")
     # The function holds the data, so each batch carries them once.
+    work = delayed(Shipped(partial(_batch, function)))
     size = max(1, len(tasks) // (12 * max(effective_n_jobs(n_jobs), 2)))
-    batches = (delayed(_batch)(function, tasks[at : at + size]) for at in range(0, len(tasks), size))
+    batches = (work(tasks[at : at + size]) for at in range(0, len(tasks), size))
     results: list[Result | Failure] = []
     with progress_bar(len(tasks), label, show=progress or None) as bar:
         for done in _parallel(n_jobs)(batches):
@@ -90,7 +92,7 @@ def workers_starting(n_jobs: int | None) -> Iterator[None]:
     if n_jobs is None or n_jobs == 0 or (workers := effective_n_jobs(n_jobs)) == 1:
         yield
         return
-    starting = _parallel(n_jobs)(delayed(_batch)(str, []) for _ in range(workers))
+    starting = _parallel(n_jobs)(delayed(Shipped(partial(_batch, str)))([]) for _ in range(workers))
     try:
         yield
     except KeyboardInterrupt as interruption:

@@ -41,7 +41,7 @@ class CellFrequency:
     counter: CellCounts
     #: The member-years with their events and offsets.
     table: pd.DataFrame
-    candidates: pd.DataFrame
+    choice: Choice[FrequencyStep]
     borrowed: bool
     findings: list[Finding]
 
@@ -118,7 +118,7 @@ def _fit_cell(
             "cell, so the frequency's offsets are averaged over the observed mix. Make it a cell to be exact."
         )
         notes.append(Finding("warning", "offset-averaged", message, category=ApproximationWarning))
-    return CellFrequency(counter, table, choice.table, bool(borrowed), shared + placed(notes, cell=name))
+    return CellFrequency(counter, table, choice, bool(borrowed), shared + placed(notes, cell=name))
 
 
 def _unseen_shares(severities: Severities, floor: float, rng: np.random.Generator | None) -> dict[str, float]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -37,9 +38,20 @@ class Choice(Generic[Fitted]):
     best: Fitted
     #: The chosen fit's place in the list of candidates.
     position: int
-    table: pd.DataFrame
+    #: Each candidate's record, and why it was set aside if it was.
+    rows: dict[str, tuple[FitRecord, str]]
     fits: dict[str, Fitted]
     findings: list[Finding]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """Made when it is first read, which in a refit it never is."""
+        records, notes = zip(*self.rows.values(), strict=True)
+        facts = {
+            fact: [vars(each)[fact] for each in records] for fact in ("loglik", "n_params", "aic", "bic")
+        }
+        columns = facts | {"chosen": np.arange(len(notes)) == 0, "note": notes}
+        return pd.DataFrame(columns, pd.Index(list(self.rows), name="model"))
 
 
 def _flaw(record: FitRecord, *, strict: bool) -> str:
@@ -99,16 +111,13 @@ def choose(
         return name not in fits, bool(notes[name]), not records[name].converged, bic, sizes[name]
 
     best, *others = order = sorted(names, key=rank)
-    facts = ("loglik", "n_params", "aic", "bic")
-    columns = {fact: np.array([vars(records[name])[fact] for name in order]) for fact in facts}
-    columns |= {"chosen": np.arange(len(order)) == 0, "note": np.array([notes[name] for name in order])}
-    table = pd.DataFrame(columns, pd.Index(order, name="model"), copy=False)
+    rows = {name: (records[name], notes[name]) for name in order}
     findings = placed(records[best].findings, prefix=f"{step.capitalize()} ({best}): ")
     for name in others:
         if notes[name]:
             message = f"The {step} candidate {name} was set aside: it {notes[name].rstrip('.')}."
             findings.append(Finding("info", "candidate-set-aside", message))
-    return Choice(fits[best], names.index(best), table, fits, findings)
+    return Choice(fits[best], names.index(best), rows, fits, findings)
 
 
 def distinct_names(names: list[str]) -> list[str]:
@@ -144,13 +153,9 @@ def require_convergence(step: str, choice: Choice[Fitted]) -> None:
 
 def with_best(step: str, choice: Choice[Fitted], best: Fitted) -> Choice[Fitted]:
     """The choice with its chosen fit revised."""
-    name, record, table = choice.table.index[0], fit_record(best), choice.table.copy()
-    table.loc[name, ["loglik", "n_params", "aic", "bic"]] = (
-        record.loglik,
-        record.n_params,
-        record.aic,
-        record.bic,
-    )
+    (name, (_, note)), record = next(iter(choice.rows.items())), fit_record(best)
     findings = placed(record.findings, prefix=f"{step.capitalize()} ({name}): ")
     findings += [f for f in choice.findings if f.code == "candidate-set-aside"]
-    return Choice(best, choice.position, table, choice.fits | {name: best}, findings)
+    return Choice(
+        best, choice.position, choice.rows | {name: (record, note)}, choice.fits | {name: best}, findings
+    )

@@ -191,7 +191,7 @@ def _refitted(fits: Fits, data: LossData, changes: Mapping[str, Any], *, checks:
 
 
 def bare_refit(chain: FittedChain, data: LossData, **changes: Any) -> FittedChain:
-    """`FittedChain.refit` for its figures alone, without the checks of the chain as a whole."""
+    """`FittedChain.refit` for its figures alone, without the checks of the chain or the cells' tables of candidates."""
     return _refitted(fits_of(chain), data, changes, checks=False)
 
 

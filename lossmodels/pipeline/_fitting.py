@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 
 from lossmodels.data import LossData
@@ -30,6 +31,9 @@ from lossmodels.pipeline._target import Target, check_profile
 from lossmodels.pipeline._wiring import columns_used, options, rows_named
 from lossmodels.pipeline._workshop_uses import with_workshop
 from lossmodels.scaling import PeerFilter
+
+#: What stands for the table of candidates in a refit of which only the figures are read.
+_UNREAD = pd.DataFrame()
 
 
 def _keep_peers(
@@ -61,8 +65,8 @@ def _cell(
             law_from(severity.best, floor),
             sizes.losses,
             counts.table,
-            counts.candidates,
-            severity.table,
+            counts.choice.table if checks else _UNREAD,
+            severity.table if checks else _UNREAD,
             ("severity",) * sizes.borrowed + ("frequency",) * counts.borrowed,
         )
     if checks:

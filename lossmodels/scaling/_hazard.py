@@ -4,6 +4,7 @@ A row's score is the gradient of its log hazard at its loss, less that gradient'
 threshold to its loss. Whatever the error law, such a score has a mean of about 0 once the free law is allowed for.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -132,16 +133,19 @@ class HazardRegression:
         self.penalty = (penalty + _RIDGE * np.eye(len(penalty))) * spells.weights.mean()
         return np.array(heights)
 
-    def rows(self, spells: Spells, point: Array | None = None) -> HazardRows:
-        point = self.point if point is None else point
-        centre, count = self.design @ point[: self.size], len(spells.exit)
-        lone, law, at = np.zeros((4, count)), np.zeros((2, count, len(point) - self.size)), 0
+    def _by_stratum(self, spells: Spells, point: Array) -> Iterator[tuple[Array, slice, list[Array]]]:
+        """Each stratum's rows, the places of its heights among all heights, and its terms."""
+        centre, at = self.design @ point[: self.size], 0
         for rows, knots in zip(self.strata, self.knots, strict=True):
             own, at = slice(at, at + len(knots)), at + len(knots)
             ends = (spells.entry[rows] - centre[rows], spells.exit[rows] - centre[rows], spells.exact[rows])
-            loglik, law[0, rows, own], law[1, rows, own], *rest = _one_stratum(
-                knots, point[self.size :][own], *ends
-            )
+            yield rows, own, _one_stratum(knots, point[self.size :][own], *ends)
+
+    def rows(self, spells: Spells) -> HazardRows:
+        count = len(spells.exit)
+        lone, law = np.zeros((4, count)), np.zeros((2, count, len(self.point) - self.size))
+        for rows, own, terms in self._by_stratum(spells, self.point):
+            loglik, law[0, rows, own], law[1, rows, own], *rest = terms
             lone[:, rows] = loglik, *rest
         columns = lone[:, :, None]
         level = Directions(spells.exact[:, None] * 1.0, columns[3])
@@ -156,7 +160,17 @@ class HazardRegression:
 
     def _objective(self, point: Array) -> Derivatives:
         """The information stands in for the Hessian, which jumps at the knots."""
-        rows, weights, pull = self.rows(self.spells, point), self.spells.weights, self.penalty @ point
-        own = self.fitted_directions(rows)
-        information = (own.changes.T * weights) @ own.changes + self.penalty
-        return weights @ rows.loglik - pull @ point / 2, weights @ own.scores - pull, -information
+        gradient, information, places = -self.penalty @ point, self.penalty.copy(), np.arange(len(point))
+        value = gradient @ point / 2
+        for rows, own, (loglik, changes, scores, shift, shift_score, _) in self._by_stratum(
+            self.spells, point
+        ):
+            weights, design = self.spells.weights[rows], self.design[rows]
+            at, changes = (
+                np.append(places[: self.size], places[self.size :][own]),
+                np.hstack([design * shift[:, None], changes]),
+            )
+            value += weights @ loglik
+            gradient[at] += np.append((weights * shift_score) @ design, weights @ scores)
+            information[at[:, None], at] += (changes.T * weights) @ changes
+        return value, gradient, -information

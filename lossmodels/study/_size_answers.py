@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from lossmodels._utils.arrays import Array
+from lossmodels._utils.progress import tracked
 from lossmodels._utils.special import log
 from lossmodels._utils.wording import amount
 from lossmodels.data import LossData
@@ -265,4 +266,8 @@ class SizeAnswers:
     def answers(self, capital: float) -> list[Answer]:
         """Those of the questions that the data and the formula leave open."""
         asked = (self.size_matters, self.one_factor, self.same_over_years, self.same_across_cells)
-        return [answer for ask in asked if (answer := ask(capital)) is not None]
+        return [
+            answer
+            for ask in tracked(asked, "Tests of the size exponent")
+            if (answer := ask(capital)) is not None
+        ]

@@ -36,7 +36,6 @@ from lossmodels.pipeline._api import (
     Kind,
     KnownRows,
     as_list,
-    bare_refit,
     fits_of,
     held,
 )
@@ -194,8 +193,7 @@ def _with_only(chain: FittedChain, level: float, task: tuple[Kind, object]) -> t
     step, candidate = task
     if isinstance(given := fits_of(chain).recipe.step(step), Mapping):
         candidate = {**given, None: candidate}
-    other = bare_refit(
-        chain,
+    other = chain.refit(
         chain.data,
         **{"peers": None, "scaling": held(fits_of(chain).scaler.estimator), step: candidate},
     )
