@@ -22,6 +22,8 @@ from lossmodels.pipeline._target import Target
 
 YEARS_WANTED = 5
 _FAR = 1.5
+#: Tails that disagree are no doubt if the two capital figures lie within this factor.
+_SLIGHT = 1.1
 _WORDS = (
     "zero",
     "one",
@@ -135,14 +137,14 @@ def rival_severity(choice: Choice[SeverityStep], floor: float, counts: CountLaw,
     laws = {
         name: law_from(choice.fits[name], floor).capped(max(cap, 1.001 * floor)) for name in (chosen, *close)
     }
-    # The rarest single loss picks the rival cheaply; the annual loss moves no more than it does.
+    # The rarest single loss shows whether the tails disagree. The annual loss moves less than it does.
     rare = {name: np.log(law.isf(1e-3 / rate)) for name, law in laws.items()}
     rival = max(close, key=lambda name: abs(rare[name] - rare[chosen]))
     if abs(rare[rival] - rare[chosen]) <= np.log(MATERIAL):
         return []
     with holding():
         first, second = (aggregate(counts, laws[name]).value_at_risk(0.999) for name in (chosen, rival))
-    if 1 / MATERIAL <= (ratio := second / first) <= MATERIAL:
+    if 1 / _SLIGHT <= (ratio := second / first) <= _SLIGHT:
         return []
     by = bic[table.index.get_loc(rival)]
     message = (
