@@ -149,7 +149,9 @@ class Inflated(_Modified):
             yield from zero_starts(search, self, self.base, [plain, positive])
 
     def shortcut(self, search: CountSearch, likelihood: Likelihood, start: Array) -> Array:
-        quick = search.blocks["zero"].names == [INTERCEPT] and not search.y.all()
+        # A handful of positive counts can have several maxima, and the quick way may lead to a lower one.
+        enough = np.count_nonzero(search.y) > 2 * len(search.blocks["count"].names) or not search.thorough
+        quick = enough and search.blocks["zero"].names == [INTERCEPT] and not search.y.all()
         return from_the_boundary(search, likelihood, start) if quick else start
 
     def law(self, rate: Array, alpha: float, zero: Array) -> CountLaw:

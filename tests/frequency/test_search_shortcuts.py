@@ -9,6 +9,7 @@ from lossmodels import frequency
 from lossmodels.errors._api import holding
 from lossmodels.frequency import _search
 from lossmodels.frequency._api import sharing_maxima
+from validation.count_robustness import panel
 
 ZINB = frequency.ZeroInflatedNegativeBinomial
 POOL = (
@@ -89,3 +90,10 @@ def test_a_pilot_sample_leads_to_the_maximum_of_all_rows(inflation, outlier, mon
     piloted = fit(ZINB("y ~ x"), frame)
     monkeypatch.setattr(_search.CountSearch, "_has_pilot", lambda self, family: False)
     assert_same(piloted, fit(ZINB("y ~ x"), frame))
+
+
+def test_three_positive_counts_reach_the_maximum_of_a_search_from_many_starts():
+    _, model, zero, frame = panel(897)
+    ours = fit(frequency.ZeroInflatedPoisson("events ~ log_assets + salary + foreign"), frame)
+    assert (model, zero, np.count_nonzero(frame["events"])) == ("zip", [], 3)
+    assert ours.loglik_ == pytest.approx(-13.740, abs=1e-3)  # statsmodels, on standardised columns
