@@ -15,7 +15,7 @@ from scipy.special import ndtr
 from lossmodels import diagnostics
 from lossmodels.data import LossData
 from lossmodels.diagnostics._backtest import _uniformity
-from lossmodels.diagnostics._parallel import run_all
+from lossmodels.diagnostics._parallel import Failure, run_all
 from lossmodels.distributions import GeneralizedPareto, Lognormal, Poisson, Spliced
 from lossmodels.frequency import NegativeBinomialRegression, PoissonRegression, ZeroInflatedPoisson
 from lossmodels.pipeline import LossModel
@@ -24,8 +24,8 @@ from lossmodels.severity import ParametricSeverity
 PValues = dict[str, float]
 BODY = Lognormal(0, 1.5)
 HEAVY = Spliced(BODY, GeneralizedPareto(1.1, 6, threshold=7), 0.1)
-# With 19 simulations, p is at most 5% just when the data beat them all, which keeps the level exact.
-SIMULATIONS = 19
+# With 19 or 39 simulations, a p-value can be just 5%, which keeps the level exact. Goodness of fit needs 39.
+FEWEST, SIMULATIONS = 19, 39
 
 
 def truncated(law: Any, rows: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -78,7 +78,7 @@ def pairwise(wrong: bool, rng: np.random.Generator) -> PValues:
 def given_against_fitted(wrong: bool, rng: np.random.Generator) -> PValues:
     data = rng.poisson(3 + 0.6 * wrong, 100)
     found = diagnostics.likelihood_ratio_test(
-        Poisson(3), PoissonRegression(), data, n_boot=SIMULATIONS, random_state=rng
+        Poisson(3), PoissonRegression(), data, n_boot=FEWEST, random_state=rng
     )
     return {"likelihood ratio, simulated (discrete)": found.p_value}
 
@@ -136,7 +136,10 @@ def _seeded(study: Callable[..., Any], stream: int, seed: int) -> Any:
 
 
 def replicate(study: Callable[..., Any], stream: int, times: int) -> pd.DataFrame:
-    return pd.DataFrame(run_all(partial(_seeded, study, stream), range(times), n_jobs=-1))
+    results = run_all(partial(_seeded, study, stream), range(times), n_jobs=-1)
+    if failures := [each.reason for each in results if isinstance(each, Failure)]:
+        sys.exit(f"{len(failures)} of {times} replications failed. The first said: {failures[0]}")
+    return pd.DataFrame(results)
 
 
 if __name__ == "__main__":
